@@ -10,9 +10,9 @@ from varsel._data.table import dense
 from varsel._data.variables import Variable
 from varsel._families.family import Family
 from varsel._families.response import Response
-from varsel._machine import require_memory
 from varsel._problem.layout import Layout
 from varsel._result.record import Rows
+from varsel._support.machine import require_memory
 
 
 def layout_of(design: Design) -> Layout:

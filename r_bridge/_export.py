@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from varsel._errors import OptionError
 from varsel._origin import Origin
 from varsel._result.result import Result
+from varsel._support.errors import OptionError
 
 from ._arguments import Frame, observed_of
 from ._session import call, fitter_of

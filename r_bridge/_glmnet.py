@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._checks import check_flag, check_number
 from varsel._data.design import Design
-from varsel._docstrings import parameters_from
-from varsel._errors import OptionError
 from varsel._families.family import Family
 from varsel._search.penalised.lasso import Lasso
+from varsel._support.checks import check_flag, check_number
+from varsel._support.docstrings import parameters_from
+from varsel._support.errors import OptionError
 
 from ._arguments import layout_of, matrix_of, response_of
 from ._peers import column_names, design_for, lm

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from varsel._api import select
-from varsel._checks import check_choice, check_integer, check_number
 from varsel._data.design import Design
-from varsel._docstrings import parameters_from
-from varsel._errors import Notes, OptionError
 from varsel._families.family import Family
 from varsel._options import Options
 from varsel._pipeline import design_of
+from varsel._support.checks import check_choice, check_integer, check_number
+from varsel._support.docstrings import parameters_from
+from varsel._support.errors import Notes, OptionError
 
 from ._arguments import Frame, layout_of, matrix_of, observed_of
 from ._session import call, fitter_of

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from varsel._errors import MissingDependencyError, VarselError
 from varsel._families.family import Family
+from varsel._support.errors import MissingDependencyError, VarselError
 
 _lock = threading.Lock()
 

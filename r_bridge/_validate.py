@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from varsel._errors import LimitError, MissingDependencyError, names_of
 from varsel._origin import Origin
 from varsel._problem.problem import Problem
 from varsel._result.result import Result
+from varsel._support.errors import LimitError, MissingDependencyError, names_of
 
 from ._arguments import covariance_of, matrix_of, observed_of
 from ._peers import leaps_on, step_on

@@ -13,7 +13,7 @@ import pytest
 from problems import needs_r, quietly
 
 import varsel
-from varsel._docstrings import entries, parameters_from
+from varsel._support.docstrings import entries, parameters_from
 
 MODULES = [varsel, varsel.plot, varsel.quick_ic, varsel.r_bridge, varsel.simulate, varsel.sklearn]
 EXPORTED = {f"{module.__name__}.{name}": getattr(module, name) for module in MODULES for name in module.__all__}

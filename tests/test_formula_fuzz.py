@@ -8,11 +8,11 @@ import numpy as np
 from formula_grammar import mixed_table, random_formulas
 
 import varsel
-from varsel._errors import Notes
 from varsel._formula.functions import FUNCTIONS
 from varsel._formula.syntax import parse_expression, parse_formula, unparse
 from varsel._options import Options
 from varsel._pipeline import design_of
+from varsel._support.errors import Notes
 
 EXAMPLES = int(os.environ.get("EXAMPLES", 0))
 VALUES = (

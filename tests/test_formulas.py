@@ -14,8 +14,8 @@ from problems import assert_equals_statsmodels, every_method, quietly, simple
 import varsel
 from varsel._data.candidates import from_formula
 from varsel._data.table import as_table
-from varsel._errors import Notes
 from varsel._formula.syntax import parse_formula
+from varsel._support.errors import Notes
 
 
 @pytest.fixture

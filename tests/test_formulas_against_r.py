@@ -16,9 +16,9 @@ from problems import needs_r
 
 import varsel
 from varsel._data.coding import short_in_r
-from varsel._errors import Notes
 from varsel._options import Options
 from varsel._pipeline import design_of
+from varsel._support.errors import Notes
 
 SEED = int(os.environ.get("EXAMPLES", 0))
 FORMULAS = random_formulas(SEED or 250, SEED)

@@ -10,9 +10,9 @@ from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 
 import pytest
 
-from varsel import _cgroups, _machine
 from varsel._core.support import Halt
-from varsel._executors import spread
+from varsel._support import cgroups, machine
+from varsel._support.executors import spread
 
 VERSION_2 = {
     "cgroup": "0::/slurm/job/step\n",
@@ -44,17 +44,17 @@ def test_the_tightest_of_nested_groups_binds(files, tmp_path, monkeypatch):
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text.format(tmp_path))
-    monkeypatch.setattr(_cgroups, "_PROCESS", tmp_path)
+    monkeypatch.setattr(cgroups, "_PROCESS", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    assert (_machine.available_memory(), _machine.core_count()) == (4000, 3)
-    monkeypatch.setattr(_cgroups, "_PROCESS", tmp_path / "absent")
-    assert _machine.core_count() == 64
+    assert (machine.available_memory(), machine.core_count()) == (4000, 3)
+    monkeypatch.setattr(cgroups, "_PROCESS", tmp_path / "absent")
+    assert machine.core_count() == 64
 
 
 def test_a_blas_that_is_first_used_inside_a_search_has_one_thread():
     script = """
 import threadpoolctl
-from varsel._machine import single_threaded_blas
+from varsel._support.machine import single_threaded_blas
 threads = lambda: [pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
 with single_threaded_blas():
     import scipy.linalg.cython_lapack

@@ -148,7 +148,7 @@ def test_too_many_columns_are_refused_with_an_estimate():
 
 
 def test_a_design_past_the_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("varsel._machine.available_memory", lambda: 10**8)
+    monkeypatch.setattr("varsel._support.machine.available_memory", lambda: 10**8)
     data = pd.DataFrame({"g": np.arange(20_000) % 2000, "y": np.arange(20_000.0)})
     with pytest.raises(varsel.LimitError, match=r"319\.8 MB of memory, and 100\.0 MB is free"):
         varsel.select("y ~ factor(g)", data)

@@ -27,7 +27,26 @@ from varsel._api import best_subsets, select, select_arrays, select_moments
 from varsel._compare import compare
 from varsel._data.kmers import kmer_counts
 from varsel._data.relatives import kinship_from_pedigree
-from varsel._errors import (
+from varsel._files.reading import read_table
+from varsel._folds import CV
+from varsel._loading import load
+from varsel._problem.criteria import EBIC, Penalty
+from varsel._result.answers import Average, CrossValidation
+from varsel._result.extras import PenaltyPath, Screening
+from varsel._result.result import Result
+from varsel._search.penalised.lasso import SCAD, AdaptiveLasso, Lasso
+from varsel._search.penalised.quick_ic import QuickIC
+from varsel._search.penalised.relaxed import RelaxedLasso
+from varsel._search.predictive.method import Predictive
+from varsel._search.screening.screeners import SIS, Bonferroni, Tournament
+from varsel._search.subsets.auto import Auto
+from varsel._search.subsets.exact import Exact
+from varsel._search.subsets.genetic import Genetic
+from varsel._search.subsets.grouping import GBF, GBK, GFW
+from varsel._search.subsets.lookahead import ICM, ICMP, ICS, ICSP
+from varsel._search.subsets.stepwise import Backward, Forward, Stepwise
+from varsel._search.subsets.tabu import Tabu
+from varsel._support.errors import (
     AliasWarning,
     ConvergenceWarning,
     DataError,
@@ -48,25 +67,6 @@ from varsel._errors import (
     VarselError,
     VarselWarning,
 )
-from varsel._files.reading import read_table
-from varsel._folds import CV
-from varsel._loading import load
-from varsel._problem.criteria import EBIC, Penalty
-from varsel._result.answers import Average, CrossValidation
-from varsel._result.extras import PenaltyPath, Screening
-from varsel._result.result import Result
-from varsel._search.penalised.lasso import SCAD, AdaptiveLasso, Lasso
-from varsel._search.penalised.quick_ic import QuickIC
-from varsel._search.penalised.relaxed import RelaxedLasso
-from varsel._search.predictive.method import Predictive
-from varsel._search.screening.screeners import SIS, Bonferroni, Tournament
-from varsel._search.subsets.auto import Auto
-from varsel._search.subsets.exact import Exact
-from varsel._search.subsets.genetic import Genetic
-from varsel._search.subsets.grouping import GBF, GBK, GFW
-from varsel._search.subsets.lookahead import ICM, ICMP, ICS, ICSP
-from varsel._search.subsets.stepwise import Backward, Forward, Stepwise
-from varsel._search.subsets.tabu import Tabu
 from varsel._tall.moments import Moments
 from varsel._tall.scanning import scan
 

@@ -4,8 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from varsel._docstrings import parameters_from
-from varsel._errors import DataError, OptionError
 from varsel._folds import CV
 from varsel._options import Options
 from varsel._origin import answer
@@ -15,6 +13,8 @@ from varsel._result.result import Result
 from varsel._search.running.registry import method_for
 from varsel._search.running.run import Method
 from varsel._search.subsets.exact import EachSize
+from varsel._support.docstrings import parameters_from
+from varsel._support.errors import DataError, OptionError
 from varsel._tall.moments import Moments
 
 Terms = str | int | Iterable[str | int] | None

@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 
 from varsel._api import select
-from varsel._docstrings import parameters_from
-from varsel._errors import OptionError
 from varsel._options import Options
 from varsel._origin import answer
 from varsel._pipeline import prepare
 from varsel._search.running.registry import method_for
 from varsel._search.running.run import Method
+from varsel._support.docstrings import parameters_from
+from varsel._support.errors import OptionError
 
 _USUAL = ("auto", "forward", "backward", "stepwise", "icmp")
 

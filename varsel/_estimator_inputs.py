@@ -11,11 +11,11 @@ from sklearn.utils.validation import check_array, validate_data
 
 from varsel._data.alignment import require_same_rows
 from varsel._data.table import Table, as_frame, is_sparse
-from varsel._errors import DataError, Notes, OverfitWarning, count_of
-from varsel._machine import require_memory
 from varsel._options import Options
 from varsel._problem.criteria import WIDE
 from varsel._search.running.registry import method_for
+from varsel._support.errors import DataError, Notes, OverfitWarning, count_of
+from varsel._support.machine import require_memory
 
 # Text that spells more different numbers than this is a measurement.
 _FEW_LEVELS = 10

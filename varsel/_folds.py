@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from varsel._checks import check_choice, check_integer
-from varsel._errors import OptionError
+from varsel._support.checks import check_choice, check_integer
+from varsel._support.errors import OptionError
 
 
 class FoldLabels(tuple[Any, ...]):

@@ -5,9 +5,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from varsel._errors import StorageError
 from varsel._result import storage
 from varsel._result.result import Result
+from varsel._support.errors import StorageError
 from varsel._tall import moments
 
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from varsel._checks import check_choice, check_flag, check_integer, check_number
-from varsel._errors import OptionError, nearest
-from varsel._executors import check_executor
 from varsel._families.family import Family
 from varsel._families.registry import FAMILIES
 from varsel._folds import CV
-from varsel._machine import core_count
+from varsel._support.checks import check_choice, check_flag, check_integer, check_number
+from varsel._support.errors import OptionError, nearest
+from varsel._support.executors import check_executor
+from varsel._support.machine import core_count
 
 MOST_MODELS = 100_000
 

@@ -7,8 +7,6 @@ from dataclasses import replace
 
 import pandas as pd
 
-from varsel._errors import LimitError, Notes, OptionError, VarselWarning
-from varsel._machine import single_threaded_blas
 from varsel._origin import Origin
 from varsel._pipeline import Prepared, solve
 from varsel._result.record import Selection
@@ -16,6 +14,8 @@ from varsel._result.result import Result
 from varsel._search.running.run import Method
 from varsel._search.subsets.exact import EachSize
 from varsel._search.subsets.stepwise import Backward, Forward
+from varsel._support.errors import LimitError, Notes, OptionError, VarselWarning
+from varsel._support.machine import single_threaded_blas
 
 # With up to so many columns, a third of the time goes to one proof of all the sizes.
 _FEW_COLUMNS = 64

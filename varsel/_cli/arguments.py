@@ -4,9 +4,9 @@ import argparse
 from typing import Any, NoReturn
 
 from varsel import __version__
-from varsel._errors import OptionError
 from varsel._families.registry import FAMILIES
 from varsel._search.running.registry import METHODS
+from varsel._support.errors import OptionError
 
 _FILE = "text, a spreadsheet, Parquet, Feather, JSON, ARFF, or a file of R, Stata, SPSS or SAS; - is standard input"
 

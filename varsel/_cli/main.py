@@ -15,10 +15,10 @@ from varsel._cli.arguments import parser
 from varsel._cli.json_output import describe, print_json
 from varsel._cli.options import Given, question, reading_options
 from varsel._cli.report import report
-from varsel._errors import OptionError, StorageError, VarselError, optional_module
 from varsel._files.atomic import write_text
 from varsel._files.reading import read_new_rows
 from varsel._formula.syntax import Name
+from varsel._support.errors import OptionError, StorageError, VarselError, optional_module
 from varsel._tall.covariance import labelled_matrix
 from varsel._tall.moments import Plan
 

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 import varsel
-from varsel._errors import OptionError, nearest
 from varsel._files.options import OPTIONS
 from varsel._flat_options import folds_are_the_methods, nest_settings
+from varsel._support.errors import OptionError, nearest
 
 Given = dict[str, Any]
 

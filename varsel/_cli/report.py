@@ -10,9 +10,9 @@ from html import escape
 from typing import Any
 
 from varsel import __version__, plot
-from varsel._errors import count_of
-from varsel._formatting import column
 from varsel._result.result import Result
+from varsel._support.errors import count_of
+from varsel._support.formatting import column
 from varsel.plot._axes import MOST_LABELS, criterion_name, height_of_rows
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

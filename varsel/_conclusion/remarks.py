@@ -4,7 +4,10 @@ from dataclasses import replace
 
 from varsel._conclusion.refitter import ModelFit
 from varsel._core.problem import EXACT_FIT
-from varsel._errors import (
+from varsel._problem.criteria import scoring_for
+from varsel._problem.problem import Problem
+from varsel._result.record import Ranked
+from varsel._support.errors import (
     ConvergenceWarning,
     ExactFitWarning,
     Notes,
@@ -13,9 +16,6 @@ from varsel._errors import (
     count_of,
     names_of,
 )
-from varsel._problem.criteria import scoring_for
-from varsel._problem.problem import Problem
-from varsel._result.record import Ranked
 
 # A share of the total sum of squares that is left even by an exact fit, from rounding in the data and in QR.
 ROUNDING = 1e-22

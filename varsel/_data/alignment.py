@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._errors import DataError
+from varsel._support.errors import DataError
 
 
 def counts_rows(index: pd.Index) -> bool:

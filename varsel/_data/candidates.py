@@ -11,9 +11,9 @@ import numpy as np
 
 from varsel._data.table import Table
 from varsel._data.variables import label_of
-from varsel._errors import DataError, DroppedColumnWarning, FormulaError, Notes, OptionError, nearest
 from varsel._formula.syntax import Name, Node, code_of, names_in, parse_expression, quote
 from varsel._formula.terms import Expansion, Term, expand, offsets_and_strata
+from varsel._support.errors import DataError, DroppedColumnWarning, FormulaError, Notes, OptionError, nearest
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from math import prod
 import numpy as np
 
 from varsel._data.variables import Variable
-from varsel._errors import LimitError, names_of
 from varsel._formula.terms import Term
+from varsel._support.errors import LimitError, names_of
 
 Piece = frozenset[int]
 # A product of variables, each with whether it keeps its first level.

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from varsel._data.candidates import Candidates
-from varsel._errors import Notes, OptionError, names_of, some_of
 from varsel._options import Options
+from varsel._support.errors import Notes, OptionError, names_of, some_of
 
 _SIGNS = {"+": 1, "-": -1}
 # How many items of each constraint the summary lists.

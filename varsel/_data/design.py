@@ -22,11 +22,11 @@ from varsel._data.coding import (
 from varsel._data.constraints import ConstraintReader
 from varsel._data.products import Products
 from varsel._data.recipe import Recipe
-from varsel._errors import Notes, OptionError, names_of
 from varsel._files.spellings import warn_of_spellings
 from varsel._formula.syntax import code_of
-from varsel._machine import require_room_for_columns
 from varsel._options import Options
+from varsel._support.errors import Notes, OptionError, names_of
+from varsel._support.machine import require_room_for_columns
 
 # With more columns than this in interactions of two variables, those are not stored.
 _MOST_STORED_PRODUCTS = 5000

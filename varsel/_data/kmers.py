@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from varsel._checks import check_integer
-from varsel._errors import DataError
-from varsel._machine import require_memory
+from varsel._support.checks import check_integer
+from varsel._support.errors import DataError
+from varsel._support.machine import require_memory
 
 _CODES = np.full(256, -1)
 _CODES[list(b"ACGTacgt")] = [0, 1, 2, 3] * 2

@@ -9,8 +9,8 @@ import pandas as pd
 from varsel._data.coding import Block, block_names, block_values
 from varsel._data.table import ArrayTable, Table, as_table, as_vector, matrix_table
 from varsel._data.variables import Variable
-from varsel._errors import DataError
 from varsel._files.reading import is_path, read_new_rows
+from varsel._support.errors import DataError
 
 
 def stratum_numbers(variables: tuple[Variable, ...], codes: list[np.ndarray]) -> np.ndarray:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from varsel._data.alignment import counts_rows, require_same_rows
 from varsel._data.table import ArrayTable, Table, as_table, dense
-from varsel._errors import DataError, names_of
 from varsel._files.reading import is_path, read_table
-from varsel._machine import require_memory
+from varsel._support.errors import DataError, names_of
+from varsel._support.machine import require_memory
 
 
 def _aligned(frame: pd.DataFrame, table: Table) -> pd.DataFrame:

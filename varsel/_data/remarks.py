@@ -6,10 +6,10 @@ from functools import cache
 
 from varsel._data.coding import short_in_r
 from varsel._data.design import Design
-from varsel._errors import FormulaWarning, Notes, names_of
 from varsel._formula.powers import powers_in
 from varsel._formula.syntax import Node
 from varsel._formula.terms import Term
+from varsel._support.errors import FormulaWarning, Notes, names_of
 
 
 def remark_on_terms(design: Design, numbers: Sequence[int], hierarchy: bool, notes: Notes) -> None:

@@ -8,9 +8,9 @@ import pandas as pd
 from varsel._data.recipe import stratum_numbers
 from varsel._data.table import Table, as_column
 from varsel._data.variables import Variable, label_of, require_finite
-from varsel._errors import DataError, FormulaError
 from varsel._families.response import LeftSide, ResponseColumn
 from varsel._formula.syntax import Call, Literal, Name, Node
+from varsel._support.errors import DataError, FormulaError
 
 # The calls that join several columns into a response, with the names that their arguments may have.
 _ARGUMENTS = {"Surv": ("time", "time2", "event"), "cbind": None}

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from varsel._errors import DataError, MissingDataWarning, Notes, OptionError, count_of, some_of
+from varsel._support.errors import DataError, MissingDataWarning, Notes, OptionError, count_of, some_of
 
 # A warning names the candidates whose gaps together cost at least this share of the rows.
 _COSTLY = 0.1

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.alignment import counts_rows, require_same_rows
-from varsel._errors import DataError, names_of, nearest
 from varsel._files.reading import is_path, read_table
+from varsel._support.errors import DataError, names_of, nearest
 
 _LABELS = ("text", "factor", "ordered")
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")

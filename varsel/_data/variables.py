@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.table import Table
-from varsel._errors import DataError, FormulaError, count_of, names_of
 from varsel._formula.evaluate import labels_of, value_of
 from varsel._formula.memory import State
 from varsel._formula.syntax import Call, Name, Node, names_in, nodes_in, unparse
 from varsel._formula.values import Basis, Factor, Logical, as_factor, match
+from varsel._support.errors import DataError, FormulaError, count_of, names_of
 
 Mask = np.ndarray | bool
 # The key of an empty state that marks a logical among the factors.

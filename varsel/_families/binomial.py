@@ -10,11 +10,11 @@ import pandas as pd
 
 from varsel._core.binomial import BinomialLoss
 from varsel._core.loss import Loss
-from varsel._errors import DataError, Notes, names_of
 from varsel._families.estimates import Details, Estimates
 from varsel._families.family import Family
 from varsel._families.glm import glm_fit, remark_on_dispersion
 from varsel._families.response import LeftSide, Response
+from varsel._support.errors import DataError, Notes, names_of
 
 # glmnet keeps a held-out probability this far from 0 and 1.
 _LEAST_PROBABILITY = 1e-5

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from varsel._errors import DataError, DegenerateFitWarning, Notes, names_of
 from varsel._families.estimates import Details, Estimates
 from varsel._families.family import Family
 from varsel._families.likelihood import Likelihood
 from varsel._families.response import LeftSide, Response
-from varsel._formatting import number
+from varsel._support.errors import DataError, DegenerateFitWarning, Notes, names_of
+from varsel._support.formatting import number
 
 # Up to this many distinct values can always be classes.
 _FEW_CLASSES = 12

@@ -10,14 +10,14 @@ import pandas as pd
 
 from varsel._core.cox import CoxLoss
 from varsel._core.loss import Loss
-from varsel._errors import DataError, Notes, OptionError
 from varsel._families.estimates import Details, Estimates
 from varsel._families.family import Family
 from varsel._families.likelihood import Likelihood
 from varsel._families.poisson import Poisson
 from varsel._families.response import LeftSide, Response, ResponseColumn
 from varsel._families.risk_sets import RiskSets
-from varsel._formatting import number
+from varsel._support.errors import DataError, Notes, OptionError
+from varsel._support.formatting import number
 
 
 def _events(column: ResponseColumn, notes: Notes) -> np.ndarray:

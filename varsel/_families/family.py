@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from varsel._core.loss import Loss
-from varsel._errors import DataError, Notes, OptionError
 from varsel._families.estimates import Details, Estimates
 from varsel._families.response import LeftSide, Response
-from varsel._formatting import number
+from varsel._support.errors import DataError, Notes, OptionError
+from varsel._support.formatting import number
 
 if TYPE_CHECKING:
     from varsel._families.likelihood import Likelihood

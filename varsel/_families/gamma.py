@@ -10,12 +10,12 @@ import pandas as pd
 
 from varsel._core.gamma import GammaLoss, shape_term
 from varsel._core.loss import Loss
-from varsel._errors import ExactFitWarning, Notes
 from varsel._families.estimates import Details, Estimates
 from varsel._families.glm import LogLink, glm_fit, with_pearson_scale
 from varsel._families.likelihood import Likelihood
 from varsel._families.response import Response
-from varsel._formatting import number
+from varsel._support.errors import ExactFitWarning, Notes
+from varsel._support.formatting import number
 
 
 class Gamma(LogLink):

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._errors import Notes
 from varsel._families.estimates import Details, Estimates
 from varsel._families.family import Family
 from varsel._families.response import Response
-from varsel._formatting import number
+from varsel._support.errors import Notes
+from varsel._support.formatting import number
 
 
 def gaussian_llf(rss: float, nobs: int, sum_log_weights: float) -> float:

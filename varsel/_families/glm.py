@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._errors import DispersionWarning, Notes
 from varsel._families.estimates import Details, Estimates
 from varsel._families.family import Family
 from varsel._families.response import Response
+from varsel._support.errors import DispersionWarning, Notes
 
 
 class LogLink(Family):

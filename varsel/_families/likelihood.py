@@ -10,10 +10,10 @@ import numpy as np
 from varsel._core.loss import Loss
 from varsel._core.newton import Fitter
 from varsel._core.simd import row_length
-from varsel._errors import DataError
 from varsel._families.estimates import Details
 from varsel._families.family import Family
 from varsel._families.response import Response
+from varsel._support.errors import DataError
 
 
 def fitter_values(n_columns: int, n_rows: int) -> np.ndarray:

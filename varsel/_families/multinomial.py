@@ -9,13 +9,13 @@ import pandas as pd
 
 from varsel._core.loss import Loss
 from varsel._core.multinomial import MultinomialLoss
-from varsel._errors import Notes, OptionError
 from varsel._families.binomial import Binomial
 from varsel._families.classes import Classes, class_weights
 from varsel._families.estimates import Details, Estimates
 from varsel._families.likelihood import Likelihood
 from varsel._families.response import Response
-from varsel._machine import require_memory
+from varsel._support.errors import Notes, OptionError
+from varsel._support.machine import require_memory
 
 
 def _contrasts(response: Response) -> np.ndarray:

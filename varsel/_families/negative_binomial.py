@@ -11,13 +11,13 @@ import pandas as pd
 
 from varsel._core.loss import Loss
 from varsel._core.negative_binomial import NegativeBinomialLoss
-from varsel._errors import ConvergenceWarning, Notes
 from varsel._families.estimates import Details, Estimates
 from varsel._families.glm import glm_fit
 from varsel._families.likelihood import Likelihood
 from varsel._families.poisson import Poisson, perfect
 from varsel._families.response import Response
-from varsel._formatting import number
+from varsel._support.errors import ConvergenceWarning, Notes
+from varsel._support.formatting import number
 
 
 def _deviance(response: Response, mean: np.ndarray, theta: float) -> float:

@@ -11,11 +11,11 @@ import pandas as pd
 
 from varsel._core.loss import Loss
 from varsel._core.ordinal import OrdinalLoss
-from varsel._errors import DataError, Notes, OptionError, names_of, optional_module, some_of
 from varsel._families.classes import Classes, class_weights
 from varsel._families.estimates import Details, Estimates
 from varsel._families.likelihood import Likelihood
 from varsel._families.response import LeftSide, Response
+from varsel._support.errors import DataError, Notes, OptionError, names_of, optional_module, some_of
 
 
 def _loss_at(likelihood: Likelihood, predictor: np.ndarray) -> OrdinalLoss:

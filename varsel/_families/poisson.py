@@ -9,10 +9,10 @@ import pandas as pd
 
 from varsel._core.loss import Loss
 from varsel._core.poisson import PoissonLoss
-from varsel._errors import Notes
 from varsel._families.estimates import Details, Estimates
 from varsel._families.glm import LogLink, glm_fit, remark_on_dispersion
 from varsel._families.response import Response
+from varsel._support.errors import Notes
 
 
 def perfect(y: np.ndarray) -> np.ndarray:

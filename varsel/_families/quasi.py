@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from varsel._errors import Notes
 from varsel._families.binomial import Binomial
 from varsel._families.estimates import Estimates
 from varsel._families.family import Family
@@ -13,6 +12,7 @@ from varsel._families.glm import with_pearson_scale
 from varsel._families.likelihood import Likelihood
 from varsel._families.poisson import Poisson
 from varsel._families.response import Response
+from varsel._support.errors import Notes
 
 
 class _Quasi(Family):

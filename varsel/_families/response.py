@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._errors import DataError, names_of
+from varsel._support.errors import DataError, names_of
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._errors import DataError, Notes, count_of
 from varsel._files.options import ReadOptions
 from varsel._files.sources import Source
 from varsel._files.text import open_text
+from varsel._support.errors import DataError, Notes, count_of
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _FIELD = re.compile(rf"(?:{_QUOTED}|[^,\t%])++|%.*")

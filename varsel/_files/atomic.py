@@ -5,7 +5,7 @@ import shutil
 import uuid
 from pathlib import Path
 
-from varsel._errors import StorageError
+from varsel._support.errors import StorageError
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

@@ -10,12 +10,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-from varsel._errors import DataError, FileWarning, Notes, names_of
 from varsel._files.cells import ColumnType, Evidence, Notation
 from varsel._files.dates import FIRST_YEAR
 from varsel._files.numbers import is_currency, number_in
 from varsel._files.options import ReadOptions
 from varsel._files.sources import naming
+from varsel._support.errors import DataError, FileWarning, Notes, names_of
 
 _READINGS = {"number": frozenset(".,"), "date": frozenset(["dmy", "mdy"])}
 _TEXT = ColumnType("text")

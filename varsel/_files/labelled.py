@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._errors import FileWarning, Notes, some_of
 from varsel._files.options import ReadOptions
+from varsel._support.errors import FileWarning, Notes, some_of
 
 # A column is a factor if at least this share of its different values have a label.
 _MOSTLY = 0.75

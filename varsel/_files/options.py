@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from varsel._checks import check_choice, check_flag, check_integer
-from varsel._errors import OptionError
+from varsel._support.checks import check_choice, check_flag, check_integer
+from varsel._support.errors import OptionError
 
 MISSING = frozenset(["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "#NA", "<NA>"])
 OPTIONS = ("table", "encoding", "delimiter", "decimal", "header", "na_values", "dayfirst", "text", "keep_totals")

@@ -12,8 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from varsel._errors import DataError, optional_module
 from varsel._files.sheet import CHUNK_CELLS
+from varsel._support.errors import DataError, optional_module
 
 # The columns of a band, and the bytes of a row group that is read directly whatever its width.
 _BAND, _SMALL_GROUP = 48, 1 << 26

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._errors import DataError, FileWarning, Notes
 from varsel._files.labelled import with_labels
 from varsel._files.options import ReadOptions
 from varsel._files.r_parsing import parse
 from varsel._files.sources import Source, bytes_of
 from varsel._files.workbook import choose_table
+from varsel._support.errors import DataError, FileWarning, Notes
 
 _ATOMIC = ("LGL", "INT", "REAL", "STR")
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}

@@ -9,7 +9,7 @@ import warnings
 from functools import cache
 from typing import Any
 
-from varsel._errors import optional_module
+from varsel._support.errors import optional_module
 
 _RAW, _PACKAGE, _NAMESPACE, _BASE_NAMESPACE, _UNBOUND, _GLOBAL = 24, 248, 249, 250, 252, 253
 _HAS_ATTRIBUTES = 1 << 9

@@ -10,7 +10,6 @@ from typing import Any
 
 import pandas as pd
 
-from varsel._errors import FileWarning, Notes, OptionError, nearest, optional_module
 from varsel._files import parquet
 from varsel._files.arff import read_arff
 from varsel._files.cells import ColumnType
@@ -24,6 +23,7 @@ from varsel._files.spool import Keeper, in_memory
 from varsel._files.statistical import read_spss_or_sas, read_stata
 from varsel._files.survey import KINDS, Survey, survey
 from varsel._formula.syntax import Call, Name
+from varsel._support.errors import FileWarning, Notes, OptionError, nearest, optional_module
 
 # The key, in a table's `attrs`, of what was changed or left out in reading it.
 NOTES = "varsel_notes"

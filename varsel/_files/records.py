@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
-from varsel._errors import DataError, Notes
 from varsel._files.options import ReadOptions
 from varsel._files.sources import Source
 from varsel._files.text import Row, open_text
 from varsel._files.workbook import cell_of
+from varsel._support.errors import DataError, Notes
 
 
 def _flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import chain, islice
 
-from varsel._errors import DataError, FileWarning, Notes, count_of
 from varsel._files.dates import date_in
 from varsel._files.numbers import NO_NUMBER, is_number, is_unit
 from varsel._files.options import MISSING, ReadOptions
 from varsel._files.text import Row
+from varsel._support.errors import DataError, FileWarning, Notes, count_of
 
 CHUNK_CELLS = 1 << 20
 # The layout is judged from this many rows at either end, and this many columns.

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
-from varsel._errors import DataError, VarselError, names_of
+from varsel._support.errors import DataError, VarselError, names_of
 
 FilePath = str | os.PathLike[str]
 

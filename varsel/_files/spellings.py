@@ -5,7 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
-from varsel._errors import FileWarning, Notes, some_of
+from varsel._support.errors import FileWarning, Notes, some_of
 
 # Spaces, invisible marks and full stops. Between digits they matter: 1.5 is not 15.
 _INCIDENTAL = re.compile(r"(?<!\d)[\s\u200b-\u200f\ufeff\u00ad]+|[\s\u200b-\u200f\ufeff\u00ad]+(?!\d)|[.\u3002](?!\d)")

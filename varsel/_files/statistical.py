@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from varsel._errors import FileWarning, Notes, optional_module
 from varsel._files.labelled import with_labels
 from varsel._files.options import ReadOptions
 from varsel._files.sources import Source
+from varsel._support.errors import FileWarning, Notes, optional_module
 
 _READERS = {"spss": "read_sav", "portable": "read_por", "xport": "read_xport", "sas": "read_sas7bdat"}
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._errors import DataError, Notes, names_of
 from varsel._files.cells import Cells, ColumnType, Evidence
 from varsel._files.column_types import FileEvidence, votes
 from varsel._files.options import ReadOptions
@@ -18,6 +17,7 @@ from varsel._files.spool import Keeper
 from varsel._files.text import DelimitedText, Row
 from varsel._files.totals import Figures, total_rows
 from varsel._files.workbook import sheet_rows
+from varsel._support.errors import DataError, Notes, names_of
 
 KINDS = ("text", "excel", "json")
 ROW_NAMES = ("", "Unnamed: 0", "rownames", "row.names")

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 
-from varsel._errors import DataError, FileWarning, Notes, count_of, optional_module
 from varsel._files.numbers import is_number
 from varsel._files.options import ReadOptions
 from varsel._files.sources import Source, bytes_of
+from varsel._support.errors import DataError, FileWarning, Notes, count_of, optional_module
 
 # A line's number, and its cells.
 Row = tuple[int, list[str]]

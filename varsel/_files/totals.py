@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varsel._errors import some_of
 from varsel._files.numbers import is_number
 from varsel._files.sheet import quoted
 from varsel._files.text import Row
+from varsel._support.errors import some_of
 
 _TOTAL = re.compile(
     r"\b((sub|sous|grand)?tota+l(s|e|es|t|en|i)?|totais|sum(me|ma|a)?|som+[ae]?|(ins|zwischen)?gesamt\w*|zwischensumme|"

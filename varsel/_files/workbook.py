@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from varsel._checks import check_choice
-from varsel._errors import DataError, FileWarning, Notes, names_of, optional_module
 from varsel._files.numbers import STORED
 from varsel._files.options import ReadOptions
 from varsel._files.sources import Source
 from varsel._files.text import Row
+from varsel._support.checks import check_choice
+from varsel._support.errors import DataError, FileWarning, Notes, names_of, optional_module
 
 
 def cell_of(value: Any) -> str:

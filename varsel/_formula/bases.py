@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from varsel._errors import FormulaWarning, Notes, count_of
 from varsel._formula.memory import Memory, State
 from varsel._formula.summaries import quantiles
 from varsel._formula.values import Basis, column, constant_numbers, flag, is_per_row, whole_number
-from varsel._machine import require_room_for_columns
+from varsel._support.errors import FormulaWarning, Notes, count_of
+from varsel._support.machine import require_room_for_columns
 
 _MOST_COLUMNS, _HIGHEST_DEGREE = 1000, 100
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
-from varsel._errors import FormulaError, count_of, nearest, some_of
 from varsel._formula.functions import FUNCTIONS
 from varsel._formula.memory import Memory
+from varsel._support.errors import FormulaError, count_of, nearest, some_of
 
 _PREFIX = re.compile(r"^(?:np\.|numpy\.|(?:base|stats|splines)::)")
 # NumPy's functions of these names do something else than R's.

@@ -6,7 +6,6 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from varsel._errors import FormulaError, VarselError
 from varsel._formula.calls import call, function_named
 from varsel._formula.functions import OF_LABELS
 from varsel._formula.memory import R_RULES, Memory, State
@@ -14,6 +13,7 @@ from varsel._formula.operators import COMPARISONS, binary, unary
 from varsel._formula.summaries import SUMMARIES
 from varsel._formula.syntax import Call, Chain, Group, Literal, Name, Node, Unary, constant_named, is_constant, unparse
 from varsel._formula.values import Basis, Factor, Logical, is_per_row, single
+from varsel._support.errors import FormulaError, VarselError
 
 
 class ColumnSource(Protocol):

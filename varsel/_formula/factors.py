@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from varsel._errors import names_of
 from varsel._formula.memory import Memory
 from varsel._formula.values import (
     MOST_VALUES,
@@ -31,6 +30,7 @@ from varsel._formula.values import (
     text_of,
     whole_number,
 )
+from varsel._support.errors import names_of
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from varsel._errors import FormulaError
+from varsel._support.errors import FormulaError
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from itertools import product
 from math import comb
 
-from varsel._errors import FormulaError, LimitError
 from varsel._formula.syntax import Call, Chain, Dot, Group, Literal, Name, Node, Unary, unparse
-from varsel._machine import require_room_for_columns
+from varsel._support.errors import FormulaError, LimitError
+from varsel._support.machine import require_room_for_columns
 
 # A term is its variables, as places in Expansion.variables, in the order that they were written.
 Term = tuple[int, ...]

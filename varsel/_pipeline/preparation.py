@@ -11,15 +11,15 @@ from varsel._data.design import Design
 from varsel._data.rows import naming_incomplete_rows
 from varsel._data.sample import Sample
 from varsel._data.table import as_table, matrix_table
-from varsel._errors import DataError, Notes
 from varsel._formula.syntax import parse_formula
-from varsel._machine import single_threaded_blas
 from varsel._options import Options
 from varsel._problem.build import build_problem
 from varsel._problem.criteria import check_criterion
 from varsel._problem.kinship import Kinship
 from varsel._problem.metric import Metric
 from varsel._problem.problem import Problem
+from varsel._support.errors import DataError, Notes
+from varsel._support.machine import single_threaded_blas
 from varsel._tall.moments import Sums
 from varsel._tall.pseudo_sample import PseudoSample
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from varsel._core.pool import Pool
 from varsel._data.design import Design
-from varsel._errors import Notes, OptionError, count_of, names_of
 from varsel._folds import CV, Split, random_splits
 from varsel._pipeline.preparation import Prepared, best_ratio
 from varsel._problem.build import build_problem
@@ -25,6 +24,7 @@ from varsel._search.running.run import Method, Run, SearchReport, Survivors, see
 from varsel._search.running.supervisor import supervise
 from varsel._search.subsets.cross_validation import SizeSearch
 from varsel._search.subsets.exact import EachSize
+from varsel._support.errors import Notes, OptionError, count_of, names_of
 
 # With kinship, the search and the estimate of the variance ratio take at most this many turns.
 _MOST_TURNS = 10

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from varsel._core.problem import ALIAS_TOLERANCE
-from varsel._errors import some_of
 from varsel._problem.crossproducts import CrossProducts
+from varsel._support.errors import some_of
 
 
 def find_aliases(products: CrossProducts, combinations: bool, single: np.ndarray) -> dict[int, list[int]]:

@@ -9,11 +9,11 @@ import numpy as np
 from varsel._core.gram import Whole
 from varsel._core.problem import CoreProblem
 from varsel._core.simd import row_length
-from varsel._machine import require_memory
 from varsel._problem.crossproducts import CrossProducts, padded
 from varsel._problem.fitting import ModelFitter, values_for
 from varsel._problem.metric import Metric
 from varsel._problem.problem import Problem
+from varsel._support.machine import require_memory
 
 # No row's curvature is taken as less than this share of the mean, so that working responses stay finite.
 _LEAST_CURVATURE = 1e-4

@@ -7,7 +7,6 @@ import numpy as np
 from varsel._core.state import State
 from varsel._data.cross_classification import is_cross_classified
 from varsel._data.design import Design
-from varsel._errors import AliasWarning, DataError, Notes, OptionError, count_of
 from varsel._families.likelihood import Likelihood
 from varsel._families.response import Response
 from varsel._options import Options
@@ -19,6 +18,7 @@ from varsel._problem.fitting import ModelFitter
 from varsel._problem.layout import Layout
 from varsel._problem.metric import Metric, metric_of_rank
 from varsel._problem.problem import Problem
+from varsel._support.errors import AliasWarning, DataError, Notes, OptionError, count_of
 
 
 def _largest_size(n_free_rows: int, likelihood: Likelihood | None) -> int:

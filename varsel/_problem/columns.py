@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from varsel._data.table import dense, is_sparse
-from varsel._errors import DataError
-from varsel._machine import in_order
 from varsel._problem.metric import Metric
+from varsel._support.errors import DataError
+from varsel._support.machine import in_order
 
 PANEL_CELLS = 1 << 18
 _EPSILON = np.finfo(float).eps

@@ -7,11 +7,11 @@ from numbers import Real
 
 import numpy as np
 
-from varsel._checks import check_choice, check_number
 from varsel._core.problem import EXACT_FIT
-from varsel._errors import OptionError
 from varsel._families.likelihood import Likelihood
 from varsel._folds import CV
+from varsel._support.checks import check_choice, check_number
+from varsel._support.errors import OptionError
 
 # "auto" is BIC for fewer columns than this share of the rows.
 WIDE = 0.75

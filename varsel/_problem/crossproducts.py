@@ -9,9 +9,9 @@ import numpy as np
 from varsel._core.gram import DenseRows, Gram, SparseRows, Whole
 from varsel._core.simd import row_length
 from varsel._data.table import is_sparse
-from varsel._errors import DataError
-from varsel._machine import available_memory, fits_in_memory, in_order, require_memory
 from varsel._problem.columns import PANEL_CELLS, Columns, column_means, is_constant, slices
+from varsel._support.errors import DataError
+from varsel._support.machine import available_memory, fits_in_memory, in_order, require_memory
 
 _TILE_WIDTH = 512
 # The whole matrix is formed for up to this many columns, or this many for each row.

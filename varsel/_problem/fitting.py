@@ -11,8 +11,8 @@ from varsel._core.newton import Fitter
 from varsel._core.signs import is_feasible
 from varsel._core.state import State
 from varsel._families.likelihood import fitter_values
-from varsel._machine import require_memory
 from varsel._problem.problem import Problem
+from varsel._support.machine import require_memory
 
 
 class Fitted(NamedTuple):

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from varsel._errors import DataError
 from varsel._problem.fitting import ModelFitter
 from varsel._problem.problem import Problem
+from varsel._support.errors import DataError
 
 
 def held_out_losses(training: Problem, whole: Problem, held: np.ndarray, predictor: np.ndarray) -> np.ndarray:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from varsel._errors import DataError
-from varsel._machine import require_memory
 from varsel._problem.metric import Relatives
+from varsel._support.errors import DataError
+from varsel._support.machine import require_memory
 
 # The ratio, times the mean eigenvalue, is looked for up to 10 to this power, and down to its inverse and at zero.
 _DECADES = 6

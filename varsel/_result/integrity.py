@@ -11,9 +11,9 @@ import numpy as np
 from varsel._data.coding import block_width
 from varsel._data.recipe import Recipe
 from varsel._data.variables import Variable
-from varsel._machine import MOST_COLUMNS
 from varsel._result.extras import PenaltyPath, Screening
 from varsel._result.record import Record
+from varsel._support.machine import MOST_COLUMNS
 
 _hints = cache(get_type_hints)
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._checks import check_choice
 from varsel._data.recipe import NewRows
 from varsel._data.table import as_vector
-from varsel._errors import AliasWarning, DataError, Notes, OptionError, count_of
 from varsel._families.estimates import Details, linear_predictor
 from varsel._result.statistics import Statistics, Values
+from varsel._support.checks import check_choice
+from varsel._support.errors import AliasWarning, DataError, Notes, OptionError, count_of
 
 
 class Prediction(Statistics):

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._errors import OptionError, optional_module
 from varsel._result import storage
 from varsel._result.extras import PenaltyPath, Screening
 from varsel._result.prediction import Prediction
@@ -15,6 +14,7 @@ from varsel._result.record import Ranked, Record
 from varsel._result.statistics import Values
 from varsel._result.summary import Summary, summarise
 from varsel._result.uncertainty import Repeatable, Uncertainty
+from varsel._support.errors import OptionError, optional_module
 
 
 class Result(Prediction, Uncertainty):

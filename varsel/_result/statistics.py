@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from varsel._checks import check_number
-from varsel._errors import DataError
 from varsel._families.estimates import linear_predictor
 from varsel._families.gaussian import f_test, r_squared
 from varsel._result.record import Record, Rows
+from varsel._support.checks import check_number
+from varsel._support.errors import DataError
 
 # A value for each parameter; or for each row. With several classes, a table with a column for each.
 Values: TypeAlias = pd.Series | pd.DataFrame

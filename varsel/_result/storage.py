@@ -14,7 +14,6 @@ import pandas as pd
 
 from varsel._data.recipe import Recipe
 from varsel._data.variables import Variable
-from varsel._errors import LimitError, StorageError
 from varsel._families.estimates import Estimates
 from varsel._families.registry import FAMILIES
 from varsel._families.response import Response
@@ -36,6 +35,7 @@ from varsel._result.record import (
 )
 from varsel._result.statistics import Statistics
 from varsel._result.summary import summarise
+from varsel._support.errors import LimitError, StorageError
 
 FORMAT, VERSION = "varsel-result", 2
 Document = dict[str, Any]

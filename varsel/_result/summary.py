@@ -7,10 +7,10 @@ from html import escape
 
 import numpy as np
 
-from varsel._errors import count_of
-from varsel._formatting import column, number
 from varsel._result.record import Record
 from varsel._result.statistics import Statistics
+from varsel._support.errors import count_of
+from varsel._support.formatting import column, number
 
 _WIDTH = 86
 _STOPPED = {

@@ -5,11 +5,11 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from varsel._docstrings import parameters_from
-from varsel._errors import DataError, OptionError
 from varsel._options import Options
 from varsel._result.answers import Average, CrossValidation
 from varsel._result.record import Record
+from varsel._support.docstrings import parameters_from
+from varsel._support.errors import DataError, OptionError
 
 # Sampled probabilities have converged if none has a larger standard error.
 _CONVERGED = 0.02

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.table import as_frame
-from varsel._errors import DataError
-from varsel._executors import in_window
 from varsel._files.options import ReadOptions
 from varsel._files.reading import TypedFile, is_path, typed_files
 from varsel._files.sources import source_of
 from varsel._files.spool import Spool, nowhere
+from varsel._support.errors import DataError
+from varsel._support.executors import in_window
 
 
 class TypesDiffer(DataError):

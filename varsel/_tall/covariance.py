@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.table import as_frame
-from varsel._errors import DataError, Notes, VarselWarning, names_of, nearest
 from varsel._files.reading import is_path, read_table
+from varsel._support.errors import DataError, Notes, VarselWarning, names_of, nearest
 from varsel._tall.scatter import Scatter
 
 # Entries with more digits than these are taken as exact.

@@ -8,9 +8,9 @@ import numpy as np
 from varsel._data.candidates import Candidates
 from varsel._data.coding import Block
 from varsel._data.variables import Variable, label_of
-from varsel._errors import Notes, names_of
 from varsel._formula.syntax import Name, unparse
 from varsel._problem.metric import Metric
+from varsel._support.errors import Notes, names_of
 from varsel._tall.moments import Sums, key_of
 
 

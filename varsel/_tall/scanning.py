@@ -12,22 +12,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._checks import check_choice
 from varsel._data import candidates
 from varsel._data.coding import block_values, pieces_of
 from varsel._data.rows import Tally
 from varsel._data.sample import Reading
 from varsel._data.table import Table
-from varsel._docstrings import parameters_from
-from varsel._errors import DataError, DroppedColumnWarning, FormulaError, Notes, OptionError, optional_module
-from varsel._executors import check_executor, in_window
 from varsel._files.options import OPTIONS, ReadOptions
 from varsel._files.reading import NOTES, TypedFile, read_table
 from varsel._formula.syntax import names_in, parse_formula, unparse
-from varsel._machine import require_memory
 from varsel._options import Options
 from varsel._problem.columns import slices
-from varsel._progress import counter
+from varsel._support.checks import check_choice
+from varsel._support.docstrings import parameters_from
+from varsel._support.errors import DataError, DroppedColumnWarning, FormulaError, Notes, OptionError, optional_module
+from varsel._support.executors import check_executor, in_window
+from varsel._support.machine import require_memory
+from varsel._support.progress import counter
 from varsel._tall.chunks import Chunks, TypesDiffer
 from varsel._tall.moments import Coding, Key, Moments, Plan, Sums, key_of
 from varsel._tall.scatter import Scatter

@@ -12,11 +12,11 @@ from varsel._core.pool import Pool
 from varsel._core.posterior import WeightedSums
 from varsel._core.state import State
 from varsel._core.support import Halt
-from varsel._errors import OptionError
 from varsel._problem.approximation import HessianProblem, expansion_at
 from varsel._problem.fitting import fitters_for
 from varsel._problem.problem import Problem
-from varsel._progress import counter
+from varsel._support.errors import OptionError
+from varsel._support.progress import counter
 
 # Enumeration is chosen for up to this many models, and refused past a thousand times as many.
 _FEW_MODELS, _FEW_LIKELIHOODS = 2**20, 2**14

@@ -11,22 +11,22 @@ import numpy as np
 
 from varsel._data.design import Design
 from varsel._data.products import Products
-from varsel._errors import DataError, DegenerateFitWarning, Notes, OptionError, VarselError
-from varsel._executors import in_window
 from varsel._families.estimates import Estimates
 from varsel._families.likelihood import Likelihood
 from varsel._folds import on_rows
-from varsel._machine import in_order, single_threaded_blas
 from varsel._options import Options
 from varsel._pipeline import Chosen, best_model, pose
 from varsel._problem.build import likelihood_of
 from varsel._problem.metric import Metric
-from varsel._progress import counter
 from varsel._result.likelihood import maximise
 from varsel._result.refit import least_squares
 from varsel._search.running.run import Method
 from varsel._search.subsets.auto import Auto
 from varsel._search.subsets.tabu import Tabu
+from varsel._support.errors import DataError, DegenerateFitWarning, Notes, OptionError, VarselError
+from varsel._support.executors import in_window
+from varsel._support.machine import in_order, single_threaded_blas
+from varsel._support.progress import counter
 
 # Up to this many columns a proof is the quickest search. Past it, it costs time and seldom changes the model.
 _QUICK_PROOF = 30

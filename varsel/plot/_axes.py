@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from varsel._errors import OptionError, optional_module
 from varsel._result.result import Result
+from varsel._support.errors import OptionError, optional_module
 
 MAIN, ACCENT, FAINT, GREY = "#1f5f8b", "#d1495b", "#b8bfc6", "#6b747d"
 MOST_LABELS = 50

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._checks import check_flag, check_integer
-from varsel._errors import OptionError
 from varsel._result.result import Result
+from varsel._support.checks import check_flag, check_integer
+from varsel._support.errors import OptionError
 from varsel.plot._axes import FAINT, GREY, MAIN, MOST_LABELS, font_size, heading, require_result, rows
 
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._checks import check_flag, check_integer
-from varsel._errors import OptionError
 from varsel._result.extras import PenaltyPath
 from varsel._result.result import Result
+from varsel._support.checks import check_flag, check_integer
+from varsel._support.errors import OptionError
 from varsel.plot._axes import ACCENT, FAINT, MAIN, axes, require_result, say, shortened
 
 # Dark enough to write in.

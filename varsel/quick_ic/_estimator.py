@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from varsel._checks import check_choice, check_integer, check_number
 from varsel._data.table import ArrayTable, Table, dense, matrix_table
 from varsel._data.variables import require_finite
-from varsel._errors import DataError, MissingDataWarning, Notes, OptionError, count_of, names_of, nearest
-from varsel._machine import single_threaded_blas
 from varsel._result.summary import Summary, summary_of
+from varsel._support.checks import check_choice, check_integer, check_number
+from varsel._support.errors import DataError, MissingDataWarning, Notes, OptionError, count_of, names_of, nearest
+from varsel._support.machine import single_threaded_blas
 
 
 def numbers_of(table: Table, names: list[str]) -> np.ndarray:

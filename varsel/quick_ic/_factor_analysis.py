@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from varsel._checks import check_flag, check_integer
-from varsel._errors import ConvergenceWarning, DegenerateFitWarning, Notes, names_of
-from varsel._formatting import number
 from varsel._result.summary import Summary
+from varsel._support.checks import check_flag, check_integer
+from varsel._support.errors import ConvergenceWarning, DegenerateFitWarning, Notes, names_of
+from varsel._support.formatting import number
 from varsel.quick_ic._estimator import Density, log_densities, penalty_per_parameter
 from varsel.quick_ic._loadings import LEAST_NOISE, best_loadings, penalised_step, principal_axes
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from varsel._checks import check_integer
-from varsel._docstrings import parameters_from
-from varsel._errors import Notes, names_of
 from varsel._result.summary import Summary
+from varsel._support.checks import check_integer
+from varsel._support.docstrings import parameters_from
+from varsel._support.errors import Notes, names_of
 from varsel.quick_ic._em import ComponentMoments, Learner, Mixture, Observations
 from varsel.quick_ic._gaussian_mixture import GaussianMixture
 from varsel.quick_ic._loadings import best_loadings, can_withstand, penalised_step, principal_axes, transposed

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from varsel._errors import Notes
 from varsel._result.summary import Summary
+from varsel._support.errors import Notes
 from varsel.quick_ic._em import ComponentMoments, Learner, Mixture, Observations
 from varsel.quick_ic._mixture import MixtureModel
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from varsel._checks import check_flag, check_integer
-from varsel._errors import ConvergenceWarning, DegenerateFitWarning, Notes, count_of
-from varsel._formatting import column, number
-from varsel._machine import require_memory
 from varsel._result.summary import Summary
+from varsel._support.checks import check_flag, check_integer
+from varsel._support.errors import ConvergenceWarning, DegenerateFitWarning, Notes, count_of
+from varsel._support.formatting import column, number
+from varsel._support.machine import require_memory
 from varsel.quick_ic._em import ComponentMoments, Learner, Mixture, Observations
 from varsel.quick_ic._estimator import Density, log_densities
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from varsel._checks import check_choice, check_integer
 from varsel._core.penalised import Solver
 from varsel._core.support import Halt
 from varsel._data.table import matrix_table
-from varsel._errors import ConvergenceWarning, DataError, MissingDataWarning, Notes
-from varsel._machine import require_memory, single_threaded_blas
 from varsel._problem.crossproducts import padded
+from varsel._support.checks import check_choice, check_integer
+from varsel._support.errors import ConvergenceWarning, DataError, MissingDataWarning, Notes
+from varsel._support.machine import require_memory, single_threaded_blas
 from varsel.quick_ic._estimator import numbers_of, penalty_per_parameter, require_variation
 from varsel.quick_ic._var_result import VARResult, lagged, restricted_fit, usable_times
 

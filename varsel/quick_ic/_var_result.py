@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._checks import check_integer, check_number
 from varsel._data.table import matrix_table
-from varsel._errors import DataError
-from varsel._formatting import column, number
 from varsel._result.summary import Summary, summary_of
+from varsel._support.checks import check_integer, check_number
+from varsel._support.errors import DataError
+from varsel._support.formatting import column, number
 from varsel.quick_ic._estimator import numbers_of
 
 

@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from varsel._checks import check_integer, check_number
-from varsel._errors import OptionError
+from varsel._support.checks import check_integer, check_number
+from varsel._support.errors import OptionError
 
 
 def _table(values: np.ndarray) -> pd.DataFrame:

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from varsel._checks import check_integer
-from varsel._errors import OptionError
+from varsel._support.checks import check_integer
+from varsel._support.errors import OptionError
 
 _MOTIFS = {"CACGTG": 0.5, "GAGTCA": 0.4, "CTCATC": -0.4, "AGGGGA": 0.3}
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from varsel._checks import check_choice, check_integer, check_number
+from varsel._support.checks import check_choice, check_integer, check_number
 
 # The weights with which the lookahead and grouping papers blend five columns into one.
 _WEIGHTS = np.array([0.3, 0.5, 0.7, 0.9, 1.1])

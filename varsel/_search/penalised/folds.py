@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from varsel._errors import OptionError
 from varsel._folds import FoldLabels, fold_numbers
 from varsel._problem.held_out import held_out_losses, training_problem
 from varsel._problem.problem import Problem
 from varsel._search.penalised.path import Point
 from varsel._search.running.run import Run
+from varsel._support.errors import OptionError
 
 
 def folds_for(folds: Any, run: Run) -> np.ndarray:

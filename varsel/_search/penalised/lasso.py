@@ -8,10 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from varsel._checks import check_choice, check_flag, check_integer, check_number
 from varsel._core.support import Halt
-from varsel._docstrings import parameters_from
-from varsel._errors import OptionError
 from varsel._folds import FoldLabels
 from varsel._problem.fitting import ModelFitter
 from varsel._problem.problem import Problem
@@ -20,6 +17,9 @@ from varsel._search.penalised.path import Path, Point
 from varsel._search.penalised.shrinkage import report_on_path
 from varsel._search.penalised.working_set import SCAD_A, GroupPenalty
 from varsel._search.running.run import Method, Run, SearchReport
+from varsel._support.checks import check_choice, check_flag, check_integer, check_number
+from varsel._support.docstrings import parameters_from
+from varsel._support.errors import OptionError
 
 # With more columns than rows, the end of a path costs the cube of its size, and is of little use.
 _MOST_ACTIVE = 500

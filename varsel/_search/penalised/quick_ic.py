@@ -7,13 +7,13 @@ from typing import ClassVar
 import numpy as np
 
 from varsel._core.support import Halt
-from varsel._errors import OptionError
 from varsel._problem.fitting import ModelFitter
 from varsel._problem.problem import Problem
 from varsel._search.penalised.path import Path, Point
 from varsel._search.penalised.shrinkage import report_on_path
 from varsel._search.penalised.working_set import GroupPenalty
 from varsel._search.running.run import Method, Run, SearchReport
+from varsel._support.errors import OptionError
 
 
 def _cost(problem: Problem) -> float:

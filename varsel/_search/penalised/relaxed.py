@@ -5,14 +5,14 @@ from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
-from varsel._checks import check_number
-from varsel._docstrings import parameters_from
-from varsel._errors import OptionError
 from varsel._problem.problem import Problem
 from varsel._search.penalised.folds import cross_validate
 from varsel._search.penalised.lasso import Lasso
 from varsel._search.penalised.path import Path, Point
 from varsel._search.running.run import Run
+from varsel._support.checks import check_number
+from varsel._support.docstrings import parameters_from
+from varsel._support.errors import OptionError
 
 # glmnet refits a point only if it has this many fewer columns than there are rows.
 _SPARE_ROWS = 3

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from varsel._errors import OptionError
 from varsel._problem.fitting import Fitted, ModelFitter
 from varsel._problem.problem import Problem
 from varsel._search.penalised.path import Path, Point
 from varsel._search.running.run import Run, SearchReport, Shrinkage
+from varsel._support.errors import OptionError
 
 # The mean losses and their standard errors, and the places of lambda.min and lambda.1se.
 Validation = tuple[tuple[np.ndarray, np.ndarray], tuple[int, int]]

@@ -15,10 +15,10 @@ import numpy as np
 from varsel._core.problem import ALIAS_TOLERANCE
 from varsel._core.simd import row_length
 from varsel._core.support import Halt
-from varsel._machine import require_memory
 from varsel._problem.columns import PANEL_CELLS, slices
 from varsel._problem.crossproducts import CrossProducts
 from varsel._problem.layout import Layout
+from varsel._support.machine import require_memory
 
 # A matrix of up to this order is decomposed within a fraction of a second.
 _QUICK = 1000

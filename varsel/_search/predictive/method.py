@@ -7,7 +7,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from varsel._checks import check_number
 from varsel._core.support import Halt
 from varsel._problem.fitting import ModelFitter
 from varsel._search.predictive.averaging import average
@@ -17,6 +16,7 @@ from varsel._search.running.dispatch import search
 from varsel._search.running.run import Method, PosteriorMeans, Run, SearchReport
 from varsel._search.subsets.auto import Auto
 from varsel._search.subsets.tabu import Tabu
+from varsel._support.checks import check_number
 
 # The effort of the searches for the model that the chains start at, and for the selected one.
 _START, _FINISH = 0.01, 0.05

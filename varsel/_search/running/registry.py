@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-from varsel._checks import check_choice
-from varsel._errors import OptionError
 from varsel._search.penalised.lasso import SCAD, AdaptiveLasso, Lasso
 from varsel._search.penalised.quick_ic import QuickIC
 from varsel._search.penalised.relaxed import RelaxedLasso
@@ -18,6 +16,8 @@ from varsel._search.subsets.grouping import GBF, GBK, GFW
 from varsel._search.subsets.lookahead import ICM, ICMP, ICS, ICSP
 from varsel._search.subsets.stepwise import Backward, Forward, Stepwise
 from varsel._search.subsets.tabu import Tabu
+from varsel._support.checks import check_choice
+from varsel._support.errors import OptionError
 
 METHODS: dict[str, type[Method]] = {
     method.name: method

@@ -12,10 +12,10 @@ import numpy as np
 from varsel._core.pool import Pool
 from varsel._core.problem import CoreProblem
 from varsel._core.support import Halt
-from varsel._executors import spread
 from varsel._problem.columns import Columns
 from varsel._problem.fitting import Fitted
 from varsel._problem.problem import Problem
+from varsel._support.executors import spread
 
 Task = TypeVar("Task")
 Value = TypeVar("Value")

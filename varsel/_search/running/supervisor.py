@@ -8,9 +8,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
-from varsel._progress import delay_of
 from varsel._search.running.dispatch import search
 from varsel._search.running.run import Method, Run, SearchReport
+from varsel._support.progress import delay_of
 
 _POLL = 0.1
 # The time that a search still gets when preparing the data has used up the limit.

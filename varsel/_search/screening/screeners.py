@@ -9,13 +9,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from varsel._checks import check_choice, check_integer, check_number
 from varsel._core.penalised import Solver
 from varsel._core.support import Halt
-from varsel._docstrings import parameters_from
-from varsel._errors import OptionError
-from varsel._executors import spread
-from varsel._machine import single_threaded_blas
 from varsel._problem.approximation import row_expansions_at
 from varsel._problem.crossproducts import padded
 from varsel._problem.fitting import Fitted, ModelFitter
@@ -23,6 +18,11 @@ from varsel._problem.problem import Problem
 from varsel._search.penalised.working_set import SCAD_A, GroupPenalty, Squares
 from varsel._search.running.dispatch import search
 from varsel._search.running.run import Method, Run, SearchReport, Survivors
+from varsel._support.checks import check_choice, check_integer, check_number
+from varsel._support.docstrings import parameters_from
+from varsel._support.errors import OptionError
+from varsel._support.executors import spread
+from varsel._support.machine import single_threaded_blas
 
 _CONCAVITY = {"scad": SCAD_A, "lasso": math.inf}
 _MOST_KEPT, _LARGEST_GROUP = 50, 500

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass, replace
 from functools import partial
 
-from varsel._checks import check_number
 from varsel._search.running.run import Method, Run, SearchReport
 from varsel._search.subsets.exact import has_room_to_prove, start_proof
 from varsel._search.subsets.rounds import FEW_TERMS, Proof
 from varsel._search.subsets.tabu import Chains
+from varsel._support.checks import check_number
 
 # Budgets of work, in the units of tabu.py: what a proof gets however slowly its gap falls, what a first try at all
 # n_best models gets if the gap falls fast enough, and what the best model alone then gets.

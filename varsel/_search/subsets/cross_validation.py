@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from varsel._core.tabu import TabuChain
-from varsel._errors import OptionError, count_of
 from varsel._folds import Split
-from varsel._machine import require_memory
 from varsel._problem.fitting import Fitted, ModelFitter
 from varsel._problem.held_out import held_out_losses, predictor_of, training_problem
 from varsel._problem.problem import Problem
@@ -20,6 +18,8 @@ from varsel._search.subsets.exact import EachSize, Exact
 from varsel._search.subsets.rounds import FEW_TERMS
 from varsel._search.subsets.stepwise import Backward, Forward, Stepwise
 from varsel._search.subsets.tabu import Tabu
+from varsel._support.errors import OptionError, count_of
+from varsel._support.machine import require_memory
 
 # Up to this many columns, every size is tried, and least-squares models are proven in every fold.
 _FEW_COLUMNS = 30

@@ -3,17 +3,17 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from varsel._checks import check_number
 from varsel._core.exact import Explorer, root
 from varsel._core.pool import Pool
 from varsel._core.problem import CoreProblem
 from varsel._core.signs import lagrangian
 from varsel._core.support import Halt
-from varsel._machine import fits_in_memory, require_memory
 from varsel._search.running.run import Method, Run, SearchReport
 from varsel._search.subsets.rounds import Assignment, Proof, Subtree, unreachable_sizes
 from varsel._search.subsets.stepwise import Backward, Forward
 from varsel._search.subsets.tabu import Chains
+from varsel._support.checks import check_number
+from varsel._support.machine import fits_in_memory, require_memory
 
 
 def _memory(run: Run, root_only: bool = False) -> float:

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from varsel._checks import check_integer, check_number
 from varsel._core.genetic import Population
-from varsel._machine import require_memory
 from varsel._search.running.run import Method, Run, SearchReport
+from varsel._support.checks import check_integer, check_number
+from varsel._support.machine import require_memory
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from varsel._checks import check_choice, check_integer, check_number
 from varsel._core.grouping import FullModel, search_groups
 from varsel._core.pool import Pool
-from varsel._docstrings import parameters_from
 from varsel._search.running.run import Method, Run, SearchReport
+from varsel._support.checks import check_choice, check_integer, check_number
+from varsel._support.docstrings import parameters_from
 
 MOST_GROUPS = 24
 

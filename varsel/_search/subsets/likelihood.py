@@ -12,8 +12,6 @@ from functools import partial
 
 from varsel._core.deviance_search import greedy
 from varsel._core.state import State
-from varsel._errors import OptionError
-from varsel._machine import fits_in_memory, require_memory
 from varsel._problem.approximation import expansion_at
 from varsel._problem.fitting import ModelFitter, fitters_for
 from varsel._search.running.run import Method, Run, SearchReport
@@ -23,6 +21,8 @@ from varsel._search.subsets.likelihood_proof import LikelihoodProof, memory_of_p
 from varsel._search.subsets.rounds import FEW_TERMS
 from varsel._search.subsets.stepwise import Backward, Forward, Stepwise, least_squares
 from varsel._search.subsets.tabu import Tabu
+from varsel._support.errors import OptionError
+from varsel._support.machine import fits_in_memory, require_memory
 
 # How many of an expansion's best models are fitted, beside the best of the sizes within this distance.
 _LEADERS, _NEAR = 30, 5

@@ -7,17 +7,17 @@ from functools import partial
 
 import numpy as np
 
-from varsel._checks import check_choice, check_integer, check_number
 from varsel._core.lookahead import LookaheadChain, Memo
 from varsel._core.pool import Pool
 from varsel._core.problem import CoreProblem
 from varsel._core.state import State
 from varsel._core.stepwise import forward_path
 from varsel._core.support import Halt
-from varsel._docstrings import parameters_from
-from varsel._errors import OptionError
 from varsel._search.running.run import Method, Run, SearchReport, seed_for
 from varsel._search.subsets.stepwise import eliminate
+from varsel._support.checks import check_choice, check_integer, check_number
+from varsel._support.docstrings import parameters_from
+from varsel._support.errors import OptionError
 
 MOST_DELTA = 15
 # With more columns than rows, the end of the forward path is costly and only orders noise.

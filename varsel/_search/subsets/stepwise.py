@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from varsel._checks import check_flag
 from varsel._core.pool import Pool
 from varsel._core.state import State
 from varsel._core.stepwise import backward_path, forward_path, stepwise
-from varsel._docstrings import parameters_from
 from varsel._search.running.run import Method, Run, SearchReport
+from varsel._support.checks import check_flag
+from varsel._support.docstrings import parameters_from
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-from varsel._checks import check_number
 from varsel._core.pool import Pool
 from varsel._core.problem import CoreProblem
 from varsel._core.support import Halt
 from varsel._core.tabu import TabuChain
 from varsel._search.running.run import Method, Run, SearchReport, seed_for
+from varsel._support.checks import check_number
 
 # A chain ends after this many runs without a better model.
 _PATIENCE = 30

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from varsel._errors import OptionError, names_of, nearest
+from varsel._support.errors import OptionError, names_of, nearest
 
 
 def check_integer(name: str, value: object, least: int, most: int | None = None) -> None:

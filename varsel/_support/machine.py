@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from varsel._cgroups import cpu_quota, memory_headrooms
-from varsel._errors import LimitError
+from varsel._support.cgroups import cpu_quota, memory_headrooms
+from varsel._support.errors import LimitError
 
 MOST_COLUMNS = 2_000_000
 # Smaller needs are not worth asking the system about.

@@ -13,7 +13,7 @@ from itertools import islice
 from typing import Any
 
 from varsel._core.support import Halt
-from varsel._errors import OptionError
+from varsel._support.errors import OptionError
 
 # How many tasks are out at a time, which bounds the memory that they hold.
 _WINDOW = 32
