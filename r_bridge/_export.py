@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from varsel._origin import Origin
+from varsel._inference.analysis import Origin
 from varsel._result.result import Result
 from varsel._support.errors import OptionError
 

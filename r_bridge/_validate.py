@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from varsel._origin import Origin
+from varsel._inference.analysis import Origin
 from varsel._problem.problem import Problem
 from varsel._result.result import Result
 from varsel._support.errors import LimitError, MissingDependencyError, names_of

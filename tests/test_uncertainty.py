@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from problems import SHARED, correlated, frame_of, needs_shared, quietly, selection_problems, shared_cases, simple
 
 import varsel
-from varsel._uncertainty.splitting import combined
+from varsel._inference.splitting import combined
 
 
 @settings(max_examples=settings().max_examples // 3)

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from varsel._folds import CV
+from varsel._data.folds import CV
+from varsel._inference.analysis import answer
 from varsel._options import Options
-from varsel._origin import answer
 from varsel._pipeline import prepare
 from varsel._problem.criteria import Criterion
 from varsel._result.result import Result

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from varsel._api import select
+from varsel._inference.analysis import answer
 from varsel._options import Options
-from varsel._origin import answer
 from varsel._pipeline import prepare
 from varsel._search.running.registry import method_for
 from varsel._search.running.run import Method

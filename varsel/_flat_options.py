@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from varsel._folds import CV
+from varsel._data.folds import CV
 from varsel._problem.criteria import EBIC
 from varsel._search.running.registry import METHODS, method_for
 from varsel._support.errors import OptionError

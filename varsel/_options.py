@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from varsel._data.folds import CV
 from varsel._families.family import Family
 from varsel._families.registry import FAMILIES
-from varsel._folds import CV
 from varsel._support.checks import check_choice, check_flag, check_integer, check_number
 from varsel._support.errors import OptionError, nearest
 from varsel._support.executors import check_executor

@@ -10,12 +10,12 @@ import numpy as np
 from varsel._data.alignment import require_same_rows
 from varsel._data.candidates import Candidates
 from varsel._data.coding import Block, block_values
+from varsel._data.folds import FoldLabels, Split, given_splits
 from varsel._data.relatives import kinship_matrix
 from varsel._data.responses import Essentials
 from varsel._data.rows import RowFilter
 from varsel._data.table import Table, dense, is_sparse
 from varsel._data.variables import Variable, label_of, require_finite
-from varsel._folds import FoldLabels, Split, given_splits
 from varsel._formula.syntax import Name
 from varsel._options import Options
 from varsel._support.errors import DataError, FormulaError, Notes, names_of

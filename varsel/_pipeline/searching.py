@@ -11,7 +11,7 @@ import numpy as np
 
 from varsel._core.pool import Pool
 from varsel._data.design import Design
-from varsel._folds import CV, Split, random_splits
+from varsel._data.folds import CV, Split, random_splits
 from varsel._pipeline.preparation import Prepared, best_ratio
 from varsel._problem.build import build_problem
 from varsel._problem.fitting import Fitted, ModelFitter

@@ -8,8 +8,8 @@ from numbers import Real
 import numpy as np
 
 from varsel._core.problem import EXACT_FIT
+from varsel._data.folds import CV
 from varsel._families.likelihood import Likelihood
-from varsel._folds import CV
 from varsel._support.checks import check_choice, check_number
 from varsel._support.errors import OptionError
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varsel._inference.sizes import best_by_size
 from varsel._result.result import Result
-from varsel._sizes import best_by_size
 from varsel._support.checks import check_integer, check_number
 from varsel._support.errors import optional_module
 from varsel.plot._axes import (

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from varsel._folds import FoldLabels, fold_numbers
+from varsel._data.folds import FoldLabels, fold_numbers
 from varsel._problem.held_out import held_out_losses, training_problem
 from varsel._problem.problem import Problem
 from varsel._search.penalised.path import Point

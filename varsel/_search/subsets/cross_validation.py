@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from varsel._core.tabu import TabuChain
-from varsel._folds import Split
+from varsel._data.folds import Split
 from varsel._problem.fitting import Fitted, ModelFitter
 from varsel._problem.held_out import held_out_losses, predictor_of, training_problem
 from varsel._problem.problem import Problem

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from varsel._data.table import dense
+from varsel._inference.resampling import Resampler
 from varsel._problem.layout import Layout
-from varsel._uncertainty.resampling import Resampler
 
 _LEAST_QUANTILE = 0.05
 

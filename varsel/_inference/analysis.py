@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.design import Design
+from varsel._data.folds import fold_numbers
 from varsel._data.table import dense
 from varsel._families.estimates import linear_predictor
-from varsel._folds import fold_numbers
+from varsel._inference import splitting
+from varsel._inference.posterior import posterior
+from varsel._inference.resampling import Resampler, repeat, repeat_where_possible
 from varsel._options import Options
 from varsel._pipeline import Prepared, pose, solve
 from varsel._problem.build import build_problem
@@ -22,9 +25,6 @@ from varsel._search.running.run import Method, seed_for
 from varsel._support.checks import check_choice, check_integer, check_number
 from varsel._support.errors import ConvergenceWarning, DataError, Notes, OptionError
 from varsel._support.machine import single_threaded_blas
-from varsel._uncertainty import splitting
-from varsel._uncertainty.posterior import posterior
-from varsel._uncertainty.resampling import Resampler, repeat, repeat_where_possible
 
 
 def answer(prepared: Prepared, method: Method, n_each: int = 1) -> Result:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from varsel._origin import Origin
+from varsel._inference.analysis import Origin
 from varsel._pipeline import Prepared, solve
 from varsel._result.record import Selection
 from varsel._result.result import Result
