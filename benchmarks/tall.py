@@ -8,7 +8,7 @@ import pandas as pd
 
 import varsel
 from benchmarks.harness import Row, duration, elapsed, in_turns, peak_memory
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._pipeline import prepare
 
 

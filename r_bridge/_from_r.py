@@ -14,9 +14,9 @@ import pandas as pd
 
 import varsel
 from varsel._data.remarks import remark_on_powers
-from varsel._flat_options import SETTINGS, nest_settings
 from varsel._formula.powers import powers_in
 from varsel._formula.syntax import Name, Node, parse_expression, quote
+from varsel._interface.flat_options import SETTINGS, nest_settings
 from varsel._result import storage
 from varsel._result.result import Result
 from varsel._support.errors import FormulaError, Notes, OptionError, nearest

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._api import select
 from varsel._data.design import Design
 from varsel._families.family import Family
-from varsel._options import Options
+from varsel._interface.selecting import select
+from varsel._options.options import Options
 from varsel._pipeline import design_of
 from varsel._support.checks import check_choice, check_integer, check_number
 from varsel._support.docstrings import parameters_from

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from oracles import Space
 
 import varsel
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._pipeline import prepare
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

@@ -15,7 +15,7 @@ from problems import CRITERIA, correlated, frame_of, quietly
 import varsel
 from varsel._core.pool import Pool
 from varsel._core.state import State
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._pipeline import prepare
 from varsel._search.running.run import Run
 from varsel._search.screening import ridge_tree, safe

@@ -10,7 +10,7 @@ from formula_grammar import mixed_table, random_formulas
 import varsel
 from varsel._formula.functions import FUNCTIONS
 from varsel._formula.syntax import parse_expression, parse_formula, unparse
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._pipeline import design_of
 from varsel._support.errors import Notes
 

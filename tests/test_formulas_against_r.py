@@ -16,7 +16,7 @@ from problems import needs_r
 
 import varsel
 from varsel._data.coding import short_in_r
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._pipeline import design_of
 from varsel._support.errors import Notes
 

@@ -14,7 +14,7 @@ from problems import correlated, frame_of, quietly
 
 import varsel
 from varsel._core.pool import Pool
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._pipeline import prepare
 from varsel._problem.fitting import ModelFitter, fitters_for
 from varsel._search.running.run import Run

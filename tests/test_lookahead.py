@@ -13,7 +13,7 @@ import varsel
 from varsel._core.lookahead import LookaheadChain, Memo
 from varsel._core.pool import Pool
 from varsel._core.support import Halt, uniforms
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._pipeline import prepare
 from varsel._search.subsets.lookahead import paper_temperatures
 

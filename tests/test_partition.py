@@ -13,7 +13,7 @@ from problems import core_problem, correlated, frame_of, with_near_copies
 from varsel._core.lookahead import LookaheadChain
 from varsel._core.pool import Pool
 from varsel._core.support import Halt, uniforms
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._pipeline import prepare
 
 ALWAYS, NEVER = 0, math.inf

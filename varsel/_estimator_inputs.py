@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_array, validate_data
 
 from varsel._data.alignment import require_same_rows
 from varsel._data.table import Table, as_frame, is_sparse
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._problem.criteria import WIDE
 from varsel._search.running.registry import method_for
 from varsel._support.errors import DataError, Notes, OverfitWarning, count_of

@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from varsel._api import select, select_arrays
 from varsel._data.coding import block_names
 from varsel._data.recipe import Recipe
 from varsel._data.variables import Variable
 from varsel._families.classes import Classes
 from varsel._families.registry import FAMILIES
 from varsel._formula.syntax import Name
+from varsel._interface.selecting import select, select_arrays
 from varsel._support.checks import check_choice, check_flag
 from varsel._support.docstrings import parameters_from
 from varsel._support.errors import DataError, Notes, OptionError, VarselWarning, count_of, optional_module

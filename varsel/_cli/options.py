@@ -7,7 +7,7 @@ import pandas as pd
 
 import varsel
 from varsel._files.options import OPTIONS
-from varsel._flat_options import folds_are_the_methods, nest_settings
+from varsel._interface.flat_options import folds_are_the_methods, nest_settings
 from varsel._support.errors import OptionError, nearest
 
 Given = dict[str, Any]

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from varsel._data.candidates import Candidates
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._support.errors import Notes, OptionError, names_of, some_of
 
 _SIGNS = {"+": 1, "-": -1}

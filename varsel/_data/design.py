@@ -24,7 +24,7 @@ from varsel._data.products import Products
 from varsel._data.recipe import Recipe
 from varsel._files.spellings import warn_of_spellings
 from varsel._formula.syntax import code_of
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._support.errors import Notes, OptionError, names_of
 from varsel._support.machine import require_room_for_columns
 

@@ -17,7 +17,7 @@ from varsel._data.rows import RowFilter
 from varsel._data.table import Table, dense, is_sparse
 from varsel._data.variables import Variable, label_of, require_finite
 from varsel._formula.syntax import Name
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._support.errors import DataError, FormulaError, Notes, names_of
 
 

@@ -14,7 +14,7 @@ from varsel._families.estimates import linear_predictor
 from varsel._inference import splitting
 from varsel._inference.posterior import posterior
 from varsel._inference.resampling import Resampler, repeat, repeat_where_possible
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._pipeline import Prepared, pose, solve
 from varsel._problem.build import build_problem
 from varsel._problem.problem import Problem

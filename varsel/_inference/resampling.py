@@ -14,7 +14,7 @@ from varsel._data.folds import on_rows
 from varsel._data.products import Products
 from varsel._families.estimates import Estimates
 from varsel._families.likelihood import Likelihood
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._pipeline import Chosen, best_model, pose
 from varsel._problem.build import likelihood_of
 from varsel._problem.metric import Metric

@@ -12,7 +12,7 @@ from varsel._data.rows import naming_incomplete_rows
 from varsel._data.sample import Sample
 from varsel._data.table import as_table, matrix_table
 from varsel._formula.syntax import parse_formula
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._problem.build import build_problem
 from varsel._problem.criteria import check_criterion
 from varsel._problem.kinship import Kinship

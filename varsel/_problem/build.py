@@ -9,7 +9,7 @@ from varsel._data.cross_classification import is_cross_classified
 from varsel._data.design import Design
 from varsel._families.likelihood import Likelihood
 from varsel._families.response import Response
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._problem.aliases import describe_aliases, find_aliases
 from varsel._problem.columns import Columns
 from varsel._problem.criteria import Setting, scoring_for

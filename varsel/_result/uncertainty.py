@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._result.answers import Average, CrossValidation
 from varsel._result.record import Record
 from varsel._support.docstrings import parameters_from

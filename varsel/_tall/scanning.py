@@ -20,7 +20,7 @@ from varsel._data.table import Table
 from varsel._files.options import OPTIONS, ReadOptions
 from varsel._files.reading import NOTES, TypedFile, read_table
 from varsel._formula.syntax import names_in, parse_formula, unparse
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._problem.columns import slices
 from varsel._support.checks import check_choice
 from varsel._support.docstrings import parameters_from

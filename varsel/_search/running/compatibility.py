@@ -1,7 +1,7 @@
 """The combinations of a method and a model that cannot work. docs/families.md has them as a table."""
 
 from varsel._data.constraints import Constraints
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._search.running.run import Method
 from varsel._support.errors import OptionError
 

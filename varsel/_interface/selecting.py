@@ -6,7 +6,7 @@ from typing import Any
 
 from varsel._data.folds import CV
 from varsel._inference.analysis import answer
-from varsel._options import Options
+from varsel._options.options import Options
 from varsel._pipeline import prepare
 from varsel._problem.criteria import Criterion
 from varsel._result.result import Result

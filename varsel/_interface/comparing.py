@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from varsel._api import select
 from varsel._inference.analysis import answer
-from varsel._options import Options
+from varsel._interface.selecting import select
+from varsel._options.options import Options
 from varsel._pipeline import prepare
 from varsel._search.running.registry import method_for
 from varsel._search.running.run import Method
