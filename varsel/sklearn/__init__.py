@@ -24,7 +24,7 @@ from sklearn.feature_selection import SelectorMixin  # noqa: E402
 from sklearn.utils.multiclass import check_classification_targets  # noqa: E402
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d  # noqa: E402
 
-from varsel._estimator_inputs import checked_weights, factors_of, features, holds_labels, weighted  # noqa: E402
+from varsel.sklearn._inputs import checked_weights, factors_of, features, holds_labels, weighted  # noqa: E402
 
 __all__ = ["SubsetClassifier", "SubsetRegressor", "SubsetSelector"]
 
