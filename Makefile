@@ -16,7 +16,7 @@ test: $(VENV)/has-test $(VENV)/compiled r
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint cython_src/*.pyx cython_src/*.pxd
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint cython_src/*/*.pyx cython_src/*/*.pxd
 	$(BIN)/mypy
 
 bench: $(VENV)/has-bench $(VENV)/compiled r
@@ -50,6 +50,6 @@ $(VENV)/installed: | $(BIN)/python
 	$(PIP) install --no-build-isolation --editable .
 	touch $@ $(VENV)/compiled
 
-$(VENV)/compiled: setup.py $(wildcard cython_src/*) | $(VENV)/installed
+$(VENV)/compiled: setup.py $(wildcard cython_src/*/*) | $(VENV)/installed
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	touch $@

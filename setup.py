@@ -1,4 +1,4 @@
-"""Builds each cython_src/NAME.pyx as the extension varsel._core.NAME."""
+"""Builds each cython_src/FOLDER/NAME.pyx as the extension varsel._core.NAME."""
 
 import os
 import shutil
@@ -9,6 +9,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
 SOURCES = Path("cython_src")
+KERNELS = SOURCES / "kernels"
 # Cython finds a .pxd by its package path, so the sources are compiled from a copy laid out as the package.
 STAGE = Path("build", "cython")
 CORE = STAGE / "varsel" / "_core"
@@ -16,7 +17,7 @@ CORE = STAGE / "varsel" / "_core"
 CORE.mkdir(parents=True, exist_ok=True)
 for package in (CORE, CORE.parent):
     (package / "__init__.py").touch()
-for source in SOURCES.iterdir():
+for source in SOURCES.glob("*/*"):
     shutil.copy2(source, CORE)
 
 # No -march=native and no -ffast-math: kernels.h picks the instruction set at run time, and NaN masks columns.
@@ -32,11 +33,11 @@ setup(
             Extension(
                 f"varsel._core.{source.stem}",
                 [str(CORE / source.name)],
-                include_dirs=[str(SOURCES)],
-                depends=[str(header) for header in SOURCES.glob("*.h")],
+                include_dirs=[str(KERNELS)],
+                depends=[str(header) for header in KERNELS.glob("*.h")],
                 extra_compile_args=FLAGS,
             )
-            for source in sorted(SOURCES.glob("*.pyx"))
+            for source in sorted(SOURCES.glob("*/*.pyx"))
         ],
         include_path=[str(STAGE)],
         compiler_directives={
