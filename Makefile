@@ -30,7 +30,7 @@ docs: $(VENV)/has-docs $(VENV)/compiled r
 
 r: | $(VENV)/installed
 	@if r_bridge/install-r.sh; then $(MAKE) --silent $(VENV)/has-r; \
-	else echo "Without R and its packages, the tests marked needs_r (all of tests/test_r_*.py) and the benchmarks beside R are skipped."; fi
+	else echo "Without R and its packages, the tests marked needs_r (all of tests/r) and the benchmarks beside R are skipped."; fi
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info varsel/_core/*.so

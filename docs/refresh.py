@@ -3,7 +3,7 @@
     python docs/refresh.py README.md docs/tutorial.md
 
 An example is a `pycon` block. An image that follows one directly is the last figure that it drew.
-tests/test_manual.py checks the output. Read the text around anything that changes.
+tests/project/test_manual.py checks the output. Read the text around anything that changes.
 """
 
 import contextlib

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from family_samples import draw_response
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from problems import correlated, frame_of, quietly, simple
@@ -17,13 +18,6 @@ def standardised_path(fit, X, weights=None):
     spreads = np.sqrt(np.cov(X.T, aweights=weights, ddof=0).diagonal())
     params = fit.path.params.reindex(columns=fit.candidates, fill_value=0)
     return params * spreads, (X - np.average(X, axis=0, weights=weights)) / spreads
-
-
-def draw_response(family, predictor, random):
-    predictor = (predictor - predictor.mean()) / predictor.std()
-    if family == "binomial":
-        return 1.0 * (random.logistic(size=len(predictor)) < predictor)
-    return predictor if family == "gaussian" else 1.0 * random.poisson(np.exp(0.7 * predictor))
 
 
 @settings(max_examples=settings().max_examples // 3)

@@ -19,7 +19,7 @@ import varsel
 from varsel._files import parquet
 from varsel._search.subsets import rounds
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 def chunks(data, size):

@@ -87,7 +87,7 @@ def test_each_public_name_is_described_in_full():
 
 
 def test_the_reference_page_has_each_public_name():
-    page = (Path(__file__).parents[1] / "docs" / "api.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
     assert set(re.findall(r"auto(?:function|class|exception):: (\w+)", page)) >= set(varsel.__all__)
     assert {*re.findall(r"automodule:: (\S+)", page), "varsel"} == {module.__name__ for module in MODULES}
 

@@ -135,6 +135,6 @@ def test_json_records_may_differ_and_nest(tmp_path):
 @needs_r
 def test_public_tables_give_the_same_fit_from_every_format(tmp_path):
     names = [("datasets", "airquality"), ("MASS", "Cars93"), ("survival", "veteran"), ("datasets", "Titanic")]
-    script = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "file_formats.py"))
+    script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "file_formats.py"))
     found = quietly(list, script["outcomes"]({name[1]: script["frame_of"](*name) for name in names}, tmp_path))
     assert [outcome[2:] for outcome in found] == [("same", "")] * 52

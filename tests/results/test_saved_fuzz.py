@@ -12,7 +12,7 @@ from problems import quietly
 
 import varsel
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 # FUZZ=100000 runs for longer.
 ROUNDS = int(os.environ.get("FUZZ", 600))
 ODD = [None, True, -1, 0, 1, 2, 0.5, 10**18, 10**400, 1e308, float("nan"), float("inf"), "", "x", "a b(", "AAAA"]

@@ -1,4 +1,4 @@
-"""The families beyond the binomial and the Poisson. tests/test_r_families.py compares their estimates with R's."""
+"""The families beyond the binomial and the Poisson. tests/r/test_r_families.py compares their estimates with R's."""
 
 import numpy as np
 import pandas as pd

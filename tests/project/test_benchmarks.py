@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 def test_a_replication_resumes_and_names_the_data_that_it_lacks(tmp_path):
-    clone, source = tmp_path / "clone", Path(__file__).parents[1] / "benchmarks"
+    clone, source = tmp_path / "clone", Path(__file__).parents[2] / "benchmarks"
     shutil.copytree(source, clone / "benchmarks", ignore=shutil.ignore_patterns("out"))
     kept = clone / "benchmarks" / "out" / "papers" / "tournament_paper.table_1_rho_0.jsonl"
 

@@ -130,7 +130,8 @@ def test_the_names_on_a_path_do_not_overlap():
 
 def test_a_path_of_format_version_1_is_drawn_in_its_own_units():
     assert (
-        drawn(plot.path, varsel.load(Path(__file__).parent / "stored/result-1-path.json")).get_ylabel() == "coefficient"
+        drawn(plot.path, varsel.load(Path(__file__).parents[1] / "stored/result-1-path.json")).get_ylabel()
+        == "coefficient"
     )
 
 

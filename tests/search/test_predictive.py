@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from family_samples import draw_response
 from problems import correlated, frame_of, quietly, simple
-from test_lasso import draw_response
 
 import varsel
 from varsel import simulate

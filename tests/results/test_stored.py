@@ -10,7 +10,7 @@ from problems import quietly
 
 import varsel
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 NAMES = ["cox", "ordinal", "multinomial", "counts", "predictive", "cv", "relaxed"]
 
 

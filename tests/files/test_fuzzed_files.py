@@ -107,7 +107,7 @@ def changed(node, draw):
 
 
 def test_saved_moments(tmp_path):
-    stored, path = Path(__file__).parent / "stored" / "moments-1.json", tmp_path / "moments.json"
+    stored, path = Path(__file__).parents[1] / "stored" / "moments-1.json", tmp_path / "moments.json"
     draw, original, intact = random.Random(SEED), json.loads(stored.read_text()), varsel.load(stored)
     for _ in range(RUNS):
         document = changed(original, draw)

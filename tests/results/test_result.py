@@ -13,7 +13,7 @@ from problems import simple
 
 import varsel
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 @pytest.fixture

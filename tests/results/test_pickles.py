@@ -20,7 +20,7 @@ def stored():
     # scikit-learn warns about estimators from another of its versions.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Trying to unpickle estimator")
-        return pickle.loads((Path(__file__).parent / "stored" / "objects-1.pickle").read_bytes())
+        return pickle.loads((Path(__file__).parents[1] / "stored" / "objects-1.pickle").read_bytes())
 
 
 def test_settings_are_those_of_today_and_still_select(stored):

@@ -17,7 +17,7 @@ import varsel
 from varsel._options.options import Options
 from varsel._pipeline import prepare
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+SHARED = Path(__file__).resolve().parents[3] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data in ../shared are absent")
 
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from family_samples import RESPONSES, sample
+from family_samples import RESPONSES, draw_response, sample
 from problems import correlated, frame_of, needs_r, quietly
-from test_lasso import draw_response
 
 import varsel
 from varsel import r_bridge

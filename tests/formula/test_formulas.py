@@ -221,7 +221,7 @@ def test_errors(formula, message, data):
 
 
 def test_models_and_moments_of_format_1_predict_by_the_rules_they_were_fitted_with():
-    stored = Path(__file__).parent / "stored"
+    stored = Path(__file__).parents[1] / "stored"
     rows, moments = pd.read_csv(stored / "formulas-1.csv"), varsel.load(stored / "formulas-1-moments.json")
     fits = {
         "result": varsel.load(stored / "formulas-1.json"),
