@@ -154,7 +154,7 @@ def check_screening(random, monkeypatch):
     monkeypatch.setattr(ridge_tree, "_INTAKE", random.choice([2, 8, 100]))
 
     def run_with_good_models():
-        run = Run(problem, Pool(problem.outline, n_best), 0, None, None)
+        run = Run(problem, Pool(problem.scores_only, n_best), 0, None, None)
         for i in random.permutation(min(len(scores), random.choice([3, 30])))[:n_best]:
             run.pool.put([term for term in range(len(problem.layout)) if members[i] >> term & 1], sizes[i], rss[i])
         return run

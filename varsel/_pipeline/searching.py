@@ -46,7 +46,7 @@ def _run(prepared: Prepared, problem: Problem, method: Method, n_each: int) -> R
     options, design = prepared.options, prepared.design
     # Cross-products are formed on this thread, where Ctrl-C can break in.
     pool = Pool(
-        problem.core if dispatch.needs_cross_products(method, problem) else problem.outline, options.n_best, n_each
+        problem.core if dispatch.needs_cross_products(method, problem) else problem.scores_only, options.n_best, n_each
     )
     return Run(
         problem,
@@ -54,7 +54,7 @@ def _run(prepared: Prepared, problem: Problem, method: Method, n_each: int) -> R
         int(options.seed),
         design.find_terms,
         design.sample.used_rows,
-        cluster=options.executor,
+        remote=options.executor,
         threads=options.threads,
         require_same_rows=getattr(design.sample, "require_same_rows", None),  # moments and resamples have no index
     )
@@ -110,7 +110,7 @@ def _with_relatives(
                 problem, ratio = searched, ratios[-1]
                 note = "The model is fitted at the search's variance ratio, because at its own it has a wrong sign."
                 break
-            pool, report = Pool(problem.outline, 1), replace(report, survivors=_refitted(problem, report.survivors))
+            pool, report = Pool(problem.scores_only, 1), replace(report, survivors=_refitted(problem, report.survivors))
             pool.put(*model)
             note = f"The search ran at a variance ratio of {ratios[-1]:.4g}, and the model was refitted at its own."
             break
@@ -147,7 +147,7 @@ def _cross_validated(prepared: Prepared, cv: CV, method: Method, deadline: float
     if isinstance(method, EachSize):
         raise OptionError("best_subsets cannot cross-validate. Use select with criterion='cv' and method='exact'.")
     sizes = SizeSearch(method, splits, options.ridges, options.max_size is not None, dispatch.search)
-    run = replace(_run(prepared, problem, sizes, 1), cluster=None)
+    run = replace(_run(prepared, problem, sizes, 1), remote=None)
     stopped_by = supervise(sizes, run, now + _CV_SHARE * (deadline - now), options.progress, str).stopped_by
     if not sizes.candidates:
         raise OptionError(f"In one of the folds, {_no_model(prepared.design, problem, method, SearchReport())}")

@@ -52,7 +52,7 @@ class HessianProblem(Problem):
         return self.quadratic
 
     @cached_property
-    def outline(self) -> CoreProblem:
+    def scores_only(self) -> CoreProblem:
         return self.quadratic
 
     def fitter_coefficients(self, values: np.ndarray) -> np.ndarray:

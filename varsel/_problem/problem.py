@@ -110,7 +110,7 @@ class Problem:
         return self._core(WithRidge(self.products.gram, self.ridge_ratio) if self.ridge else self.products.gram)
 
     @cached_property
-    def outline(self) -> CoreProblem:
+    def scores_only(self) -> CoreProblem:
         """Enough to rank models by, without the cost of the cross-products."""
         return self._core(None)
 

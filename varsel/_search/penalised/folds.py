@@ -14,7 +14,7 @@ from varsel._support.errors import OptionError
 
 
 def folds_for(folds: Any, run: Run) -> np.ndarray:
-    metric = run.source.columns.metric
+    metric = run.problem.columns.metric
     if not metric.rowwise:
         raise OptionError("Cross-validation needs independent rows, so it cannot be used with kinship.")
     if metric.is_pseudo_sample:
@@ -47,7 +47,7 @@ def cross_validate(
 
     Each fold has its own paths, which are interpolated at the lambdas of the whole data. A mixture has their weights.
     """
-    problem, count = run.source, int(folds.max()) + 1
+    problem, count = run.problem, int(folds.max()) + 1
     share = problem.columns.metric.share
     # Where the folds are too small to have means, the rows stand for them.
     groups = folds if problem.n_rows >= 3 * count else np.arange(problem.n_rows)

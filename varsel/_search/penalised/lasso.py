@@ -70,7 +70,7 @@ class _Penalised(Method):
         return self.choose != "criterion"
 
     def _factors(self, run: Run) -> np.ndarray:
-        factors = np.ones(len(run.source.layout))
+        factors = np.ones(len(run.problem.layout))
         for name, factor in (self.penalty_factors or {}).items():
             factors[run.find_terms("penalty_factors", name)] = factor
         return factors
@@ -125,7 +125,7 @@ class _Penalised(Method):
         return cross_validate(run, folds, lambdas, lambda part: [self._trace(self._path(run, part, factors))])
 
     def _search(self, run: Run) -> SearchReport:
-        problem, factors = run.source, self._factors(run)
+        problem, factors = run.problem, self._factors(run)
         folds = folds_for(self.folds, run) if self._cross_validates else None
         run.status.stage, run.status.done = self.name, None
         path = self._path(run, problem, factors)
@@ -154,7 +154,7 @@ def _best_validated(
     run: Run, points: list[Point], mean: np.ndarray, error: np.ndarray, notes: list[str]
 ) -> tuple[int, int]:
     """The places of lambda.min and lambda.1se, among the points within the limits on size."""
-    problem = run.source
+    problem = run.problem
     fitter = ModelFitter(problem, {term for point in points for term in point.terms})
     size_of = cache(fitter.size)
     sizes = np.array([size_of(point.terms) for point in points])
@@ -314,7 +314,7 @@ class AdaptiveLasso(_Penalised):
         check_choice("initial", self.initial, ["auto", "unpenalised", "lasso"])
 
     def _factors(self, run: Run) -> np.ndarray:
-        problem, factors, pilot = run.source, super()._factors(run), Lasso(folds=self.folds)
+        problem, factors, pilot = run.problem, super()._factors(run), Lasso(folds=self.folds)
         path = pilot._path(run, problem, factors)
         if self.initial == "unpenalised" and problem.can_saturate:
             raise OptionError("The unpenalised initial fit needs fewer columns than rows. Use initial='lasso'.")

@@ -74,7 +74,7 @@ class QuickIC(Method):
     _reads_columns: ClassVar[bool] = True
 
     def _search(self, run: Run) -> SearchReport:
-        problem, layout, notes = run.source, run.source.layout, list[str]()
+        problem, layout, notes = run.problem, run.problem.layout, list[str]()
         if problem.can_saturate:
             raise OptionError(
                 f"Quick-IC has no initial estimate: it starts from the fit of all {problem.columns.n_columns:,} "

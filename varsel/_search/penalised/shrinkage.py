@@ -16,7 +16,7 @@ Validation = tuple[tuple[np.ndarray, np.ndarray], tuple[int, int]]
 
 def _refits(run: Run, points: list[Point], needed: int | None) -> list[Fitted]:
     """The unpenalised fit of each point's terms. A likelihood that cannot matter is not maximised, and is NaN."""
-    problem, fits, best = run.source, dict[tuple[int, ...], Fitted](), math.inf
+    problem, fits, best = run.problem, dict[tuple[int, ...], Fitted](), math.inf
     fitter = ModelFitter(problem, {term for point in points for term in point.terms})
     for terms in dict.fromkeys(point.terms for point in points):
         size = fitter.size(terms)
@@ -51,7 +51,7 @@ def _coefficients(problem: Problem, points: list[Point]) -> tuple[list[str], np.
 
 def _offer(run: Run, points: list[Point], fits: list[Fitted], chosen: int | None) -> int:
     """Put the chosen point's model in the pool, or if none is chosen all of them; return the chosen point."""
-    problem = run.source
+    problem = run.problem
     for fit in fits if chosen is None else [fits[chosen]]:
         if not math.isnan(fit.share):
             run.pool.put(*fit)
@@ -76,7 +76,7 @@ def report_on_path(
     validation: Validation | None = None,
 ) -> SearchReport:
     """`why` says why a point is `chosen`. If none is, the criterion chooses."""
-    problem, fits = run.source, _refits(run, points, chosen)
+    problem, fits = run.problem, _refits(run, points, chosen)
     why = "has the best refitted model on the path" if chosen is None else why
     chosen = _offer(run, points, fits, chosen)
     scores = [problem.scoring.score(*fit[1:]) if fit.size <= problem.max_size else math.nan for fit in fits]

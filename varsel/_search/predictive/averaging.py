@@ -41,7 +41,7 @@ class _Averager:
     """Samples least-squares problems on the columns of one problem, which fix the basis and the prior."""
 
     def __init__(self, run: Run, first: Sequence[int], effort: float) -> None:
-        self.run, self.problem, self.effort = run, run.source, effort
+        self.run, self.problem, self.effort = run, run.problem, effort
         self.compressed = compressed(self.problem.products, run.halt)
         self.basis = Basis(self.problem.layout, self.compressed[0], run.halt)
         self.prior = prior_for(self.problem.n_free_rows, len(self.basis.terms), int(self.basis.start[-1]))
@@ -78,7 +78,7 @@ def average(run: Run, first: Sequence[int], effort: float) -> tuple[PosteriorMea
 
     A likelihood is replaced by its quadratic expansion, which is moved to the posterior mean until the two agree.
     """
-    problem, averager = run.source, _Averager(run, first, effort)
+    problem, averager = run.problem, _Averager(run, first, effort)
     likelihood = problem.likelihood
     if likelihood is None:
         return averager(problem), True

@@ -34,20 +34,20 @@ _NOTE = (
 
 def _select(run: Run, inclusion: np.ndarray, start: Sequence[int]) -> None:
     """Keep the terms that are all but certain, if they fit, and let the criterion choose among the next."""
-    problem, layout = run.source, run.source.layout
+    problem, layout = run.problem, run.problem.layout
     certain = np.flatnonzero(inclusion > _CERTAIN).tolist()
     fitter = ModelFitter(problem, certain)
     if fitter.size(certain) <= problem.max_size:
         problem = replace(problem, layout=replace(layout, forced=layout.closure(fitter(certain).terms)))
     count = int(np.sum(inclusion > 0.5)) + _RUNNERS_UP + problem.min_size
     probable = np.argsort(-inclusion, kind="stable")[:count].tolist()
-    replace(run, source=problem).within(layout.closure([*probable, *start]), partial(search, Tabu(_FINISH)))
+    replace(run, problem=problem).within(layout.closure([*probable, *start]), partial(search, Tabu(_FINISH)))
 
 
 def _within_the_best(run: Run) -> PosteriorMeans:
     """A brief average over the terms of the best model so far, whatever the time."""
-    problem, terms = run.source, list(run.best_terms)
-    part = average(replace(run, source=problem.restricted(terms), halt=Halt()), range(len(terms)), _START)[0]
+    problem, terms = run.problem, list(run.best_terms)
+    part = average(replace(run, problem=problem.restricted(terms), halt=Halt()), range(len(terms)), _START)[0]
     inclusion, coefficients = np.zeros(len(problem.layout)), np.zeros(problem.columns.n_columns)
     inclusion[terms], coefficients[problem.layout.columns(terms)] = part.inclusion, part.coefficients
     return PosteriorMeans(inclusion, UNKNOWN_ERROR, coefficients, part.centre)
@@ -96,7 +96,7 @@ class Predictive(Method):
         check_number("effort", self.effort)
 
     def _search(self, run: Run) -> SearchReport:
-        problem, run = run.source, replace(run, cluster=None)
+        problem, run = run.problem, replace(run, remote=None)
         start, warnings = run.on(problem), list[str]()
         search(Tabu(_START) if problem.products.can_form() else Auto(_START), start)
         run.status.stage, run.status.done = "sampling", None

@@ -23,7 +23,7 @@ def needs_cross_products(method: Method, problem: Problem) -> bool:
 
 
 def search(method: Method, run: Run) -> SearchReport:
-    problem = run.source
+    problem = run.problem
     if not (len(problem.layout.free) or method._reads_columns):
         run.pool.put(*ModelFitter(problem, ())(()))
         return SearchReport("proof", run.pool.best_score)
@@ -41,4 +41,4 @@ def search(method: Method, run: Run) -> SearchReport:
 def _directly(method: Method, run: Run) -> SearchReport:
     if method._reads_columns:
         return method._search(run)
-    return least_squares(method, run) if run.source.likelihood is None else likelihood.search(method, run)
+    return least_squares(method, run) if run.problem.likelihood is None else likelihood.search(method, run)

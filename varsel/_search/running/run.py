@@ -45,7 +45,7 @@ def _chain(function: Any, problem: CoreProblem, n_best: int, n_each: int, remote
 class Run:
     """One search of one problem. The search leaves its models in `pool`, and gives up soon after `halt` is set."""
 
-    source: Problem
+    problem: Problem
     pool: Pool
     seed: int
     # The terms that the value of an option names.
@@ -54,7 +54,7 @@ class Run:
     used_rows: np.ndarray
     # The search's own threads; and the user's executor, with the time.time() at which its tasks must stop.
     executor: Executor | None = None
-    cluster: Executor | None = None
+    remote: Executor | None = None
     deadline: float = math.inf
     threads: int = 1
     halt: Halt = field(default_factory=Halt)
@@ -65,12 +65,12 @@ class Run:
     is_whole: bool = True
 
     @property
-    def problem(self) -> CoreProblem:
-        return self.source.core
+    def core(self) -> CoreProblem:
+        return self.problem.core
 
     @property
     def can_saturate(self) -> bool:
-        return self.source.can_saturate
+        return self.problem.can_saturate
 
     def seed_for(self, *task: int) -> int:
         return seed_for(self.seed, *task)
@@ -97,12 +97,12 @@ class Run:
         self, function: Callable[[CoreProblem, Task, Pool, Halt], Value], tasks: Sequence[Task], local: bool = False
     ) -> Iterable[Value]:
         """`map` for a function that can be pickled. The tasks go to the user's executor, unless they are `local`."""
-        cluster = None if local else self.cluster
-        alone = partial(_chain, function, self.problem, self.pool.n_best, self.pool.n_each, cluster is not None)
-        if cluster is None:
+        remote = None if local else self.remote
+        alone = partial(_chain, function, self.core, self.pool.n_best, self.pool.n_each, remote is not None)
+        if remote is None:
             results = self.each(lambda task: alone(task, self.halt), tasks)
         else:
-            results = spread(cluster, alone, tasks, self.halt, self.deadline)
+            results = spread(remote, alone, tasks, self.halt, self.deadline)
         for value, found in results:
             if isinstance(found, Pool):
                 self.pool.absorb(found)
@@ -116,15 +116,15 @@ class Run:
         made = [score for score in scores if score < math.inf]
         return sum(map(self.pool.matches, made)), len(made)
 
-    def on(self, source: Problem, n_best: int | None = None) -> "Run":
+    def on(self, problem: Problem, n_best: int | None = None) -> "Run":
         """A run like this one on another problem, with an empty pool."""
-        pool = Pool(source.outline, n_best or self.pool.n_best, self.pool.n_each)
-        return replace(self, source=source, pool=pool, is_whole=False)
+        pool = Pool(problem.scores_only, n_best or self.pool.n_best, self.pool.n_each)
+        return replace(self, problem=problem, pool=pool, is_whole=False)
 
     def within(self, terms: Sequence[int], search: Callable[["Run"], "SearchReport"]) -> "SearchReport":
         """Search among these terms, which are a closure. What is proven there is not proven here."""
         numbers = dict(zip(terms, range(len(terms)), strict=True))
-        part = self.on(self.source.restricted(terms))
+        part = self.on(self.problem.restricted(terms))
         part.find_terms = lambda option, given: [numbers[t] for t in self.find_terms(option, given) if t in numbers]
         report = replace(search(part), lower_bound=None, bounds=())
         self.absorb(part, terms)
@@ -152,7 +152,7 @@ class Run:
     @property
     def best_terms(self) -> Sequence[int]:
         """Those of the best model so far, or before there is one, the forced terms."""
-        return next((terms for terms, *_ in self.pool.best()), self.source.layout.forced)
+        return next((terms for terms, *_ in self.pool.best()), self.problem.layout.forced)
 
 
 class Shrinkage(NamedTuple):

@@ -85,6 +85,6 @@ def supervise(
         run.halt.set()
         bar.close()
     report = result.result()
-    if run.cluster is not None and cause is None and time.monotonic() >= deadline:  # its tasks stopped by themselves
+    if run.remote is not None and cause is None and time.monotonic() >= deadline:  # its tasks stopped by themselves
         cause = "time_limit"
     return replace(report, stopped_by=cause) if cause and report.stopped_by != "proof" else report

@@ -78,20 +78,20 @@ def _descend(run: Run, survivors: list[int]) -> list[int]:
     Effects that no criterion accepts one at a time show once several of them are in the model.
     """
     numbers = dict(zip(survivors, range(len(survivors)), strict=True))
-    part, start = run.source.restricted(survivors), [numbers[term] for term in run.best_terms]
+    part, start = run.problem.restricted(survivors), [numbers[term] for term in run.best_terms]
     inner = run.on(expansion_at(part, start))
-    state = State(inner.problem)
+    state = State(inner.core)
     state.load(start)
     stepwise(state, True, inner.pool, run.halt)
-    run.pool.put(*ModelFitter(run.source, terms := [survivors[number] for number in inner.best_terms])(terms))
+    run.pool.put(*ModelFitter(run.problem, terms := [survivors[number] for number in inner.best_terms])(terms))
     state.load([numbers[term] for term in run.best_terms])
-    each = inner.problem.n_columns // max(part.columns.n_columns, 1)  # the coefficients that a column has
-    largest = min(state.size + max(10 * each, state.size // 2), max(run.source.n_rows // 3, state.size))
+    each = inner.core.n_columns // max(part.columns.n_columns, 1)  # the coefficients that a column has
+    largest = min(state.size + max(10 * each, state.size // 2), max(run.problem.n_rows // 3, state.size))
     return [survivors[number] for number in forward_path(state, largest, None, run.halt)]
 
 
 def screen_iteratively(run: Run, method: Auto, search: Callable[[Method, Run], SearchReport]) -> SearchReport:
-    problem, view, next_terms = run.source, _centring_products(run.source), list[int]()
+    problem, view, next_terms = run.problem, _centring_products(run.problem), list[int]()
     intake, thorough, report = max(20, round(_INTAKE * method.effort**0.5)), False, SearchReport()
     for done in range(1, _MOST_ROUNDS + 1):
         run.status.stage, run.status.done = "screening", None

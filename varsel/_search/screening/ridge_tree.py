@@ -46,7 +46,7 @@ class RidgeTree:
     """The screening for the `n_best` models, less those that are better than the pool's by under `tolerance`."""
 
     def __init__(self, run: Run, n_best: int, tolerance: float) -> None:
-        self.run, self.problem, self.n_best, self.tolerance = run, run.source, n_best, tolerance
+        self.run, self.problem, self.n_best, self.tolerance = run, run.problem, n_best, tolerance
         self.root = root = _Node(list(self.problem.layout.forced), [], np.zeros(self.problem.max_size + 1))
         self.waiting, self.work = [root], 0.0
         # The terms that the closed nodes leave in doubt, and the least bound of those nodes.

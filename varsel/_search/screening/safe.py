@@ -31,11 +31,11 @@ def can_screen_safely(problem: Problem) -> bool:
 def _with_best_models(run: Run, n_best: int, terms: list[int]) -> list[int]:
     """A closure that has these terms and those of the best models, and is not empty."""
     held = [term for model, *_ in run.pool.best()[:n_best] for term in model]
-    return run.source.layout.closure(terms + held) or run.source.layout.closure([0])
+    return run.problem.layout.closure(terms + held) or run.problem.layout.closure([0])
 
 
 def _are_few(run: Run, terms: list[int]) -> bool:
-    return len(run.source.layout.columns(terms)) <= _MOST_PROVEN
+    return len(run.problem.layout.columns(terms)) <= _MOST_PROVEN
 
 
 def _warm_up(run: Run) -> SearchReport:
@@ -64,7 +64,7 @@ def _prove(run: Run, tree: RidgeTree, prove: Callable[[Run], SearchReport | None
     """`prove` searches the terms that the screening left, or returns None if they are too many."""
     survivors, report = _with_best_models(run, tree.n_best, tree.survivors()), None
     if not run.halt.is_set() and _are_few(run, survivors):
-        numbers, part = dict(zip(survivors, range(len(survivors)), strict=True)), run.source.restricted(survivors)
+        numbers, part = dict(zip(survivors, range(len(survivors)), strict=True)), run.problem.restricted(survivors)
         inner = replace(run.on(part, tree.n_best), is_whole=run.is_whole)
         for terms, size, share, _ in run.pool.best()[: tree.n_best]:
             inner.pool.put([numbers[term] for term in terms], size, share)

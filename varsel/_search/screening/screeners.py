@@ -99,7 +99,7 @@ class Screener(Method):
         raise NotImplementedError
 
     def _search(self, run: Run) -> SearchReport:
-        problem, layout, n = run.source, run.source.layout, run.source.n_rows
+        problem, layout, n = run.problem, run.problem.layout, run.problem.n_rows
         keep = self.keep or max(min(int(n / math.log(n)), _MOST_KEPT), problem.min_size)
         (near,) = row_expansions_at(problem, layout.forced)
         penalty = GroupPenalty(near, np.ones(len(layout)), _CONCAVITY[self.penalty], run.halt)
@@ -179,8 +179,8 @@ class Tournament(Screener):
                 check_integer(name, getattr(self, name), least)
 
     def _tournament(self, run: Run, penalty: GroupPenalty, keep: int, final: int, repeat: int) -> np.ndarray:
-        layout, per_group = run.source.layout, self.per_group or keep
-        group_size = self.group_size or max(min(run.source.n_rows // 2, _LARGEST_GROUP), 2 * per_group)
+        layout, per_group = run.problem.layout, self.per_group or keep
+        group_size = self.group_size or max(min(run.problem.n_rows // 2, _LARGEST_GROUP), 2 * per_group)
         if group_size <= per_group:
             raise OptionError(f"group_size={group_size} must be more than the {per_group} terms that a group keeps.")
         random, terms = np.random.default_rng(run.seed_for(repeat)), layout.free
@@ -194,10 +194,10 @@ class Tournament(Screener):
             return group, (block, response, start, penalty.factors[group], penalty.concavity)
 
         def winners(count: int, groups: list[np.ndarray]) -> Iterator[np.ndarray]:
-            if run.cluster is None:
+            if run.remote is None:
                 results = run.each(lambda group: _play(count, contest(group), run.halt), groups)
             else:
-                results = spread(run.cluster, partial(_play, count), map(contest, groups), run.halt, run.deadline)
+                results = spread(run.remote, partial(_play, count), map(contest, groups), run.halt, run.deadline)
             for group in results:  # after a halt there is only time to judge the terms one by one
                 yield group if len(group) <= count else group[np.argsort(-strengths[group], kind="stable")[:count]]
 
@@ -224,7 +224,7 @@ class Tournament(Screener):
         # More than `keep` may survive every repeat. A last round among those as frequent as the last place decides.
         least = counts.most_common(keep)[-1][1]
         sure, tied = ([t for t in sorted(counts) if test(counts[t])] for test in (least.__lt__, least.__eq__))
-        terms = np.array([*run.source.layout.forced, *sure, *tied])
+        terms = np.array([*run.problem.layout.forced, *sure, *tied])
         ranked = terms[Squares(penalty, terms).solver.elimination_order()[::-1]].tolist()
         return {term: counts[term] / done for term in (sure + [t for t in ranked if counts[t] == least])[:keep]}
 
@@ -256,8 +256,8 @@ class SIS(Screener):
     name = "sis"
 
     def _screen(self, run: Run, penalty: GroupPenalty, keep: int) -> dict[int, float]:
-        free = run.source.layout.free
-        ranked = free[np.argsort(marginal_log_p_values(run.source)[free], kind="stable")]
+        free = run.problem.layout.free
+        ranked = free[np.argsort(marginal_log_p_values(run.problem)[free], kind="stable")]
         return dict.fromkeys(ranked[:keep].tolist(), 1.0)
 
 
@@ -290,7 +290,7 @@ class Bonferroni(Method):
         check_number("alpha", self.alpha, most=1)
 
     def _search(self, run: Run) -> SearchReport:
-        problem, free = run.source, run.source.layout.free
+        problem, free = run.problem, run.problem.layout.free
         terms = free[marginal_log_p_values(problem)[free] < math.log(self.alpha / max(len(free), 1))]
         model = ModelFitter(problem, terms)(terms)
         if not problem.min_size <= model.size <= problem.max_size:

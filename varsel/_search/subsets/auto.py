@@ -31,24 +31,24 @@ def _proof_budgets(run: Run, effort: float) -> tuple[float, float]:
             return math.inf, math.inf
         if 20 * math.comb(p, min(problem.max_size, p // 2, 30)) <= most:
             return most, most
-    if run.can_saturate and not run.source.ridge:
+    if run.can_saturate and not run.problem.ridge:
         if p <= _MOST_SATURATING:
             return (4 * effort * _FIRST_LOOK,) * 2
-        if p >= run.source.n_rows:
+        if p >= run.problem.n_rows:
             return 0.0, 0.0
     if p > _MOST_COLUMNS or not has_room_to_prove(run, root_only=True):
         return 0.0, 0.0
     if not has_room_to_prove(run):
         return 1.0, 1.0
     # Aliased columns are branched on first, and the gap starts to fall only when each branch has its bounds.
-    n_aliases = len(run.source.aliases)
+    n_aliases = len(run.problem.aliases)
     waiting = min(_ROOT_WORK * p**3 * (2**n_aliases - 1), _MOST_PROOF / 4) if n_aliases <= _FEW_ALIASES else 0
     return effort * (_FIRST_LOOK + waiting), max(most, effort * _ROOT_WORK * p**3)
 
 
 def _is_promising(proof: Proof, least: float, budget: float) -> bool:
     """Among collinear columns the relaxation is weak, and the gap stands still until the proof is nearly done."""
-    has_stalled = proof.work >= least >= _ROOT_WORK * proof.run.problem.n_columns**3 and proof.had_stalled(least)
+    has_stalled = proof.work >= least >= _ROOT_WORK * proof.run.core.n_columns**3 and proof.had_stalled(least)
     if has_stalled and proof.goal - proof.lower_bound < _MODERATE_GAP * proof.price:
         least *= _SECOND_LOOK
     return proof.is_promising(least, budget)
@@ -92,7 +92,7 @@ class Auto(Method):
         proof = start_proof(run)
         # A proof of all n_best models that costs less than the tabu search makes that needless.
         first = most if most == math.inf else min(most, max(self.effort * _FIRST_TRY, chains.least_work))
-        if _ROOT_WORK * run.problem.n_columns**3 <= first:
+        if _ROOT_WORK * run.core.n_columns**3 <= first:
             chains.warm_up()
             if proof.advance(first, partial(_is_promising, proof, least, first)):
                 return replace(proof.report(), restarts=chains.agreement)

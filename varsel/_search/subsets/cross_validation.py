@@ -40,7 +40,7 @@ class _TabuFrom(Method):
     effort: float
 
     def _search(self, run: Run) -> SearchReport:
-        chain = TabuChain(run.problem, run.seed_for(), run.pool, run.halt)
+        chain = TabuChain(run.core, run.seed_for(), run.pool, run.halt)
         chain.state.load(self.start)
         chain.search(math.ceil(10 * self.effort), 2e8 * self.effort, True)
         return SearchReport()
@@ -51,7 +51,7 @@ class _BestBySize:
 
     def __init__(self, method: Method, run: Run, search: Search) -> None:
         self.method, self.run, self.search = method, run, search
-        problem, smallest = run.source, ModelFitter(run.source, ())(())
+        problem, smallest = run.problem, ModelFitter(run.problem, ())(())
         if smallest.size <= problem.max_size:
             run.pool.put(*smallest)
         # The pool has the best models up to this size.
@@ -73,7 +73,7 @@ class _BestBySize:
 
     def _plan(self, size: int) -> tuple[Method, int]:
         """The search to run, and the largest size that it is to allow. Some find many sizes at once."""
-        method, problem = self.method, self.run.source
+        method, problem = self.method, self.run.problem
         is_small = len(problem.layout.free) <= FEW_TERMS or (
             problem.likelihood is None and problem.columns.n_columns <= _FEW_COLUMNS
         )
@@ -92,8 +92,8 @@ class _BestBySize:
 
     def _extend(self, size: int) -> None:
         method, largest = self._plan(size)
-        self.reached = min(largest, self.run.source.max_size)
-        part = self.run.on(replace(self.run.source, max_size=self.reached))
+        self.reached = min(largest, self.run.problem.max_size)
+        part = self.run.on(replace(self.run.problem, max_size=self.reached))
         part.seed = self.run.seed_for(size)
         for model in self.models(self.reached):
             part.pool.put(*model)
@@ -114,7 +114,7 @@ class _Fold:
         """The mean loss on the held-out rows; infinite if the constraints leave no model of at most this size."""
         if (model := search.best(size)) is None:
             return math.inf
-        training = search.run.source
+        training = search.run.problem
         if (key := (training.ridge, model.terms)) not in self.known:
             predictor = predictor_of(training, model.terms)
             predictor = predictor if training.likelihood else predictor[self.held]
@@ -176,7 +176,7 @@ class SizeSearch(Method):
         return text + ("; to try more, give max_size." if self.ended_early else ".")
 
     def _search(self, run: Run) -> SearchReport:
-        problem, p = run.source, run.source.columns.n_columns
+        problem, p = run.problem, run.problem.columns.n_columns
         smallest = max(problem.min_size, ModelFitter(problem, ()).size(()))
         largest = self._largest_size(problem, smallest)
         if problem.products.can_form():
@@ -184,7 +184,7 @@ class SizeSearch(Method):
             require_memory(8.0 * p * p * len(self.splits), purpose, "Use fewer folds.")
 
         def searcher(part: Problem) -> list[_BestBySize]:
-            alone = replace(run, executor=None, cluster=None, threads=1, status=Status())
+            alone = replace(run, executor=None, remote=None, threads=1, status=Status())
             parts = (replace(part, ridge=ridge, max_size=largest) for ridge in self.ridges)
             return [_BestBySize(self.method, alone.on(own, 1), self.search) for own in parts]
 

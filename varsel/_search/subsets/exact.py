@@ -22,7 +22,7 @@ def _memory(run: Run, root_only: bool = False) -> float:
     if root_only:
         return 8.0 * problem.n_columns**2 * 5
     depth = min(problem.max_size, problem.n_free, 100)
-    return 8.0 * problem.n_columns**2 * (3 + depth * (2 if run.source.aliases else 1)) * run.threads
+    return 8.0 * problem.n_columns**2 * (3 + depth * (2 if run.problem.aliases else 1)) * run.threads
 
 
 def has_room_to_prove(run: Run, root_only: bool = False) -> bool:
@@ -47,16 +47,16 @@ def _explore(
 
 def start_proof(run: Run, *, each_size: bool = False, tolerance: float = 0.0) -> Proof:
     # A fit to all the columns says nothing where it can be exact.
-    bounding = None if run.can_saturate else lagrangian(run.problem, run.halt)
+    bounding = None if run.can_saturate else lagrangian(run.core, run.halt)
     return Proof(
         run,
         partial(_explore, each_size, tolerance, run.can_saturate, bounding),
-        [root(run.problem)],
+        [root(run.core)],
         each_size=each_size,
         tolerance=tolerance,
-        least_quota=200.0 * run.problem.n_columns**2,
+        least_quota=200.0 * run.core.n_columns**2,
         last_gap=1.0,
-        empty_sizes=unreachable_sizes(run.problem) if each_size else (),
+        empty_sizes=unreachable_sizes(run.core) if each_size else (),
     )
 
 
@@ -123,6 +123,6 @@ class EachSize(Method):
 def _require_room(run: Run) -> None:
     require_memory(
         _memory(run),
-        f"An exact search of {run.problem.n_columns:,} columns on {run.threads} threads",
+        f"An exact search of {run.core.n_columns:,} columns on {run.threads} threads",
         "Set a small max_size, lower n_jobs, or use method='auto'.",
     )

@@ -54,7 +54,7 @@ class Genetic(Method):
             check_number("mutation", self.mutation, zero=True, most=1)
 
     def _search(self, run: Run) -> SearchReport:
-        problem = run.problem
+        problem = run.core
         require_memory(2.0 * self.population * problem.n_terms, "The population", "Make it smaller.")
         mutation = 1 / max(problem.n_free, 2) if self.mutation is None else self.mutation
         population = Population(problem, self.population, self.crossover, mutation, run.seed_for(), run.pool, run.halt)

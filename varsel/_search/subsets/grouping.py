@@ -42,27 +42,27 @@ class _Grouping(Method):
             return [run.find_terms("initial", self.initial)]
         if self.initial == "empty":
             return [()]
-        terms, random = run.problem.free_terms(), np.random.default_rng(run.seed_for())
+        terms, random = run.core.free_terms(), np.random.default_rng(run.seed_for())
         return [random.permutation(terms)[: len(terms) // (self.k + 1)].tolist() for _ in range(self.q)]
 
     def _iterations(self, run: Run) -> Iterator[int]:
         """Run the search, and after each iteration yield how many in a row have found no better model."""
-        full = FullModel(run.problem, run.halt) if not (self._adds or run.can_saturate) else None
+        full = FullModel(run.core, run.halt) if not (self._adds or run.can_saturate) else None
 
         def scheme(iteration: int, task: tuple[int, Sequence[int]], pool: Pool) -> Pool:
-            found, seed, base = Pool(run.problem, self.q), run.seed_for(iteration, task[0]), task[1]
+            found, seed, base = Pool(run.core, self.q), run.seed_for(iteration, task[0]), task[1]
             if full is not None and full.usable:
                 full.search_groups(base, self.k, seed, found, pool, run.halt)
             else:
                 search_groups(
-                    run.problem, base, self.k, self._adds, self._drops, run.can_saturate, seed, found, pool, run.halt
+                    run.core, base, self.k, self._adds, self._drops, run.can_saturate, seed, found, pool, run.halt
                 )
             return found
 
         bases, iteration, stale = self._first_bases(run), 0, 0
         while stale < self.v and not run.halt.is_set():
             q = max(1, round(self.q * self.decay**iteration))
-            best, leaders = run.pool.best_score, Pool(run.problem, self.q)
+            best, leaders = run.pool.best_score, Pool(run.core, self.q)
             # With fewer than q distinct models, some serve twice, in different groupings.
             for found in run.map(partial(scheme, iteration), [(i, bases[i % len(bases)]) for i in range(q)]):
                 leaders.absorb(found)

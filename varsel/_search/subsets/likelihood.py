@@ -41,12 +41,12 @@ def by_expansions(method: Method, run: Run) -> SearchReport:
         if len(seen) == _MOST_EXPANSIONS:
             return replace(report, stopped_by="budget")
         seen.add(centre)
-        inner = run.on(expansion_at(run.source, centre), max(_LEADERS, 2 * run.pool.n_best))
+        inner = run.on(expansion_at(run.problem, centre), max(_LEADERS, 2 * run.pool.n_best))
         report = least_squares(method, inner)
         best = inner.pool.best()
         near = [model for model in inner.pool.best_by_size() if abs(model[1] - best[0][1]) <= _NEAR]
         leaders = list(dict.fromkeys([terms for terms, *_ in best + near] + [centre]))
-        fitter = ModelFitter(run.source, {term for terms in leaders for term in terms})
+        fitter = ModelFitter(run.problem, {term for terms in leaders for term in terms})
         for terms in leaders:
             run.pool.put(*fitter(terms))
             if run.halt.is_set():
@@ -60,12 +60,12 @@ class _Greedy:
     """The greedy searches on the deviance."""
 
     def __init__(self, run: Run) -> None:
-        self.run, self.new_fitter = run, fitters_for(run.source)
+        self.run, self.new_fitter = run, fitters_for(run.problem)
 
     def __call__(
         self, start: Iterable[int], adds: bool, drops: bool, stop_early: bool, budget: float = math.inf
     ) -> None:
-        run, state = self.run, State(self.run.problem)
+        run, state = self.run, State(self.run.core)
         state.load(start)
         run.status.stage, run.status.done = "greedy search", None
         greedy(state, self.new_fitter(), adds, drops, stop_early, run.pool, run.halt, budget)
@@ -75,10 +75,10 @@ def _heuristics(effort: float, run: Run, search: _Greedy) -> SearchReport:
     """Tabu search, lightly until the expansion has settled; then stepwise searches on the deviance itself."""
     by_expansions(Tabu(_LIGHT * effort), run)
     # The budget of a tabu search grows with the coefficients, but the choice is among the terms.
-    report = by_expansions(Tabu(effort / run.source.n_predictors), run)
-    budget, found, terms = effort * _GREEDY_BUDGET, run.pool.best_score, run.problem.free_terms()
+    report = by_expansions(Tabu(effort / run.problem.n_predictors), run)
+    budget, found, terms = effort * _GREEDY_BUDGET, run.pool.best_score, run.core.free_terms()
     starts = [run.best_terms, ()]
-    if run.source.has_full_model and len(terms) ** 2 * work_of_full_fit(run.source) / 3 < budget:
+    if run.problem.has_full_model and len(terms) ** 2 * work_of_full_fit(run.problem) / 3 < budget:
         starts.append(terms)
     for start in starts:
         if not run.halt.is_set():
@@ -89,17 +89,21 @@ def _heuristics(effort: float, run: Run, search: _Greedy) -> SearchReport:
 def _default(method: Auto, run: Run) -> SearchReport:
     search, budget = _Greedy(run), method.effort * _PROOF_BUDGET
     has_room = fits_in_memory(memory_of_proof(run))
-    if has_room and run.problem.n_free <= FEW_TERMS:
+    if has_room and run.core.n_free <= FEW_TERMS:
         return _exact(Exact(), run)
     report = _heuristics(method.effort, run, search)
-    if not (has_room and run.source.has_full_model) or 10 * work_of_full_fit(run.source) > budget or run.halt.is_set():
+    if (
+        not (has_room and run.problem.has_full_model)
+        or 10 * work_of_full_fit(run.problem) > budget
+        or run.halt.is_set()
+    ):
         return report
     proof = LikelihoodProof(run, search.new_fitter)
     proof.advance(1.0)
     # With few terms or a small max_size, even fitting every model may be within the budget.
-    p, most = run.problem.n_columns, run.problem.max_size
-    is_small = math.comb(p, min(most, p // 2, 30)) * 300 * run.source.n_rows <= budget
-    is_small |= 2 ** min(run.problem.n_free, 100) * work_of_full_fit(run.source) <= budget
+    p, most = run.core.n_columns, run.core.max_size
+    is_small = math.comb(p, min(most, p // 2, 30)) * 300 * run.problem.n_rows <= budget
+    is_small |= 2 ** min(run.core.n_free, 100) * work_of_full_fit(run.problem) <= budget
     if is_small or proof.expected_work() <= budget:
         # The gap stays wide until near the end, so a proof that should fit the budget is not judged by how it falls.
         likely = _GUESS_FACTOR * proof.expected_work()
@@ -113,12 +117,12 @@ def _default(method: Auto, run: Run) -> SearchReport:
 
 
 def _exact(method: Exact | EachSize, run: Run) -> SearchReport:
-    purpose = f"An exact search of {run.problem.n_columns:,} columns on {run.threads} threads"
+    purpose = f"An exact search of {run.core.n_columns:,} columns on {run.threads} threads"
     require_memory(memory_of_proof(run), purpose, "Set a small max_size, lower n_jobs, or use method='auto'.")
     by_expansions(Tabu(2 * _LIGHT), run)
     each_size = isinstance(method, EachSize)
     proof = LikelihoodProof(
-        run, fitters_for(run.source), each_size, 0.0 if isinstance(method, EachSize) else method.tolerance
+        run, fitters_for(run.problem), each_size, 0.0 if isinstance(method, EachSize) else method.tolerance
     )
     proof.advance()
     return proof.report()
@@ -135,12 +139,12 @@ def search(method: Method, run: Run) -> SearchReport:
         case Forward(stop_early):
             _Greedy(run)((), True, False, stop_early)
         case Backward(stop_early):
-            if not run.source.has_full_model:
+            if not run.problem.has_full_model:
                 raise OptionError(
-                    f"Backward elimination with family={run.source.family.name!r} needs fewer columns than rows, or a "
+                    f"Backward elimination with family={run.problem.family.name!r} needs fewer columns than rows, or a "
                     "table of counts. Use method='stepwise' or 'auto'."
                 )
-            _Greedy(run)(run.problem.free_terms(), False, True, stop_early)
+            _Greedy(run)(run.core.free_terms(), False, True, stop_early)
         case _:
             return by_expansions(method, run)
     if not run.pool.best():  # stopped before it met a model within the limits on size

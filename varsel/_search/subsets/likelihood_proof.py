@@ -26,7 +26,7 @@ def work_of_full_fit(problem: Problem) -> float:
 
 def memory_of_proof(run: Run) -> float:
     """An inverse Hessian and the loss's derivatives at each depth of the tree, on each thread."""
-    problem = run.source
+    problem = run.problem
     assert problem.likelihood is not None
     each, depth = problem.likelihood.n_predictors, 3 + min(problem.max_size, len(problem.layout.free), 50)
     count = min(problem.columns.n_columns, problem.n_rows) * each
@@ -57,10 +57,10 @@ class LikelihoodProof(Proof):
         super().__init__(
             run,
             partial(_explore, new_fitter, each_size, tolerance),
-            [root(run.problem)],
+            [root(run.core)],
             each_size=each_size,
             tolerance=tolerance,
-            empty_sizes=unreachable_sizes(run.problem) if each_size else (),
+            empty_sizes=unreachable_sizes(run.core) if each_size else (),
         )
         self.failed = False
 
@@ -69,7 +69,7 @@ class LikelihoodProof(Proof):
         try:
             if not self.work:
                 super().advance(1.0)
-                self.least_quota = max(self.least_quota, _FITS_PER_TASK * work_of_full_fit(self.run.source))
+                self.least_quota = max(self.least_quota, _FITS_PER_TASK * work_of_full_fit(self.run.problem))
             return not self.failed and super().advance(budget, is_promising)
         except NoConvergenceError:
             self.failed = True
@@ -80,8 +80,8 @@ class LikelihoodProof(Proof):
         if not (self.waiting and self.run.pool.best()):
             return 0.0
         _, size, _, score = self.run.pool.best()[0]
-        gain = score - self.run.source.scoring.score(size, min(floor for _, _, floor, _ in self.waiting))
-        return work_of_full_fit(self.run.source) * math.exp(min(gain / max(self.price, 1e-9) - 8, 100))
+        gain = score - self.run.problem.scoring.score(size, min(floor for _, _, floor, _ in self.waiting))
+        return work_of_full_fit(self.run.problem) * math.exp(min(gain / max(self.price, 1e-9) - 8, 100))
 
     def report(self) -> SearchReport:
         return SearchReport(warnings=(_NO_PROOF,)) if self.failed else super().report()

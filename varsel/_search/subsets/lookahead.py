@@ -26,12 +26,12 @@ _LONGEST_ORDER = 500
 
 def ordering(run: Run, order: str) -> list[int]:
     """The free terms. Those that a path does not reach follow it in their own order."""
-    terms = run.problem.free_terms()
+    terms = run.core.free_terms()
     if order == "random":
         return np.random.default_rng(run.seed_for()).permutation(terms).tolist()
     if order == "forward":
-        largest = min(run.problem.capacity, _LONGEST_ORDER) if run.can_saturate else run.problem.capacity
-        path = forward_path(State(run.problem), largest, None, run.halt)
+        largest = min(run.core.capacity, _LONGEST_ORDER) if run.can_saturate else run.core.capacity
+        path = forward_path(State(run.core), largest, None, run.halt)
     else:
         path = eliminate(run, False, None)[::-1]
     return list(dict.fromkeys(path + terms))
@@ -59,7 +59,7 @@ def _check_sampling(method: "ICS | ICSP") -> None:
 
 
 def _minimise(run: Run, delta: int, pilot: int | None, order: str) -> SearchReport:
-    chain = LookaheadChain(run.problem, ordering(run, order), delta, pilot, 0.0, 0, None, run.pool, run.halt)
+    chain = LookaheadChain(run.core, ordering(run, order), delta, pilot, 0.0, 0, None, run.pool, run.halt)
     # The paper stops when an iteration changes nothing. With pilots, iterations can also go round in a circle.
     seen = set()
     while (model := chain.state.terms()) not in seen and not run.halt.is_set():
@@ -93,7 +93,7 @@ def _chain(
 def _sample(run: Run, method: "ICS | ICSP", pilot: int | None, default: Sequence[float]) -> SearchReport:
     order = ordering(run, method.order)
     # The change in score that stands for a change of 1 in BIC.
-    unit = 1 / run.source.n_rows if run.source.scoring.name == "adj_r2" else 1.0
+    unit = 1 / run.problem.n_rows if run.problem.scoring.name == "adj_r2" else 1.0
     temperatures = [t for t in method.temperatures or [unit * t for t in default] for _ in range(method.chains)]
     sample = partial(_chain, method, pilot, order, temperatures, run.seed, Memo(len(order), method.delta))
     scores = []
@@ -225,7 +225,7 @@ class ICS(Method):
         _check_sampling(self)
 
     def _search(self, run: Run) -> SearchReport:
-        return _sample(run, self, None, paper_temperatures(run.source.n_rows))
+        return _sample(run, self, None, paper_temperatures(run.problem.n_rows))
 
 
 @parameters_from(ICMP)
@@ -270,4 +270,4 @@ class ICSP(Method):
         _check_sampling(self)
 
     def _search(self, run: Run) -> SearchReport:
-        return _sample(run, self, self.pilot, paper_temperatures(run.source.n_rows)[10:])
+        return _sample(run, self, self.pilot, paper_temperatures(run.problem.n_rows)[10:])

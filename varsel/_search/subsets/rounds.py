@@ -115,7 +115,7 @@ class Proof:
     @property
     def price(self) -> float:
         """What one more column costs a model like the best, in the criterion; zero if that is not known."""
-        scoring = self.run.source.scoring
+        scoring = self.run.problem.scoring
         for _, size, share, _ in self.run.pool.best()[:1]:
             size = min(size, len(scoring.penalty) - 2)
             if 0 < (price := scoring.score(size + 1, share) - scoring.score(size, share)) < math.inf:

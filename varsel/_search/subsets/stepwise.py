@@ -35,9 +35,9 @@ class Forward(Method):
 
     def _search(self, run: Run) -> SearchReport:
         if self.stop_early:
-            stepwise(State(run.problem), False, run.pool, run.halt)
+            stepwise(State(run.core), False, run.pool, run.halt)
         else:
-            forward_path(State(run.problem), run.problem.max_size, run.pool, run.halt)
+            forward_path(State(run.core), run.core.max_size, run.pool, run.halt)
         return SearchReport()
 
 
@@ -87,13 +87,13 @@ class Stepwise(Method):
     name = "stepwise"
 
     def _search(self, run: Run) -> SearchReport:
-        stepwise(State(run.problem), True, run.pool, run.halt)
+        stepwise(State(run.core), True, run.pool, run.halt)
         return SearchReport()
 
 
 def eliminate(run: Run, stop_early: bool, pool: Pool | None) -> list[int]:
     """Backward elimination; returns the terms in the order that they left."""
-    problem = run.problem
+    problem = run.core
     largest = max(problem.max_size, problem.capacity // 2)
     terms = forward_path(State(problem), largest, None, run.halt) if run.can_saturate else problem.free_terms()
     return backward_path(State(problem), terms, stop_early, pool, run.halt)
@@ -103,5 +103,5 @@ def least_squares(method: Method, run: Run) -> SearchReport:
     """Run a search of the core. If it is stopped before it meets a model within the limits on size, find one."""
     report = method._search(run)
     if not run.pool.best():
-        stepwise(State(run.problem), True, run.pool, run.halt)
+        stepwise(State(run.core), True, run.pool, run.halt)
     return report

@@ -38,7 +38,7 @@ class Chains:
         self.run, self.effort = run, effort
         self.scores: list[float] = []
         self.work = 0.0
-        p = run.problem.n_columns
+        p = run.core.n_columns
         # Chains that agree early may all have missed a narrow optimum, so some work is done regardless.
         self.least_work = effort * min(5e4 * p * p, 4e9)
         self.budget = effort * max(2e9, min(1.5e5 * p * p, 1e10 * max(1, p / 1000)))
@@ -59,7 +59,7 @@ class Chains:
 
     def warm_up(self) -> None:
         """Enough for a proof to start from."""
-        self.add(2, patience=min(_PATIENCE, self.run.problem.n_free // 10 + 1))
+        self.add(2, patience=min(_PATIENCE, self.run.core.n_free // 10 + 1))
 
     def converge(self) -> SearchReport:
         while not self.run.halt.is_set():
