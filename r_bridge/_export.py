@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from varsel._inference.analysis import Origin
+from varsel._inference.analysis import Analysis
 from varsel._result.result import Result
 from varsel._support.errors import OptionError
 
@@ -37,7 +37,7 @@ def to_r(fit: Result) -> Any:
     >>> list(model.rx2("coefficients").names)
     ['(Intercept)', 'x0', 'x4', 'x9']
     """
-    record, origin, rows = fit._record, fit._origin, fit._rows
+    record, origin, rows = fit._record, fit._analysis, fit._rows
     if rows.kinship is not None:
         raise OptionError(
             "R's lm has no place for kinship. Use fit.to_statsmodels(), or validate(fit) to check it in R."
@@ -45,7 +45,7 @@ def to_r(fit: Result) -> Any:
     if fit.ridge:
         raise OptionError("R's models have no place for a ridge. Select with include=fit.selected and no ridge.")
     frame = Frame()
-    if isinstance(origin, Origin) and origin.is_intact():
+    if isinstance(origin, Analysis) and origin.is_intact():
         terms = frame.terms(origin.design, origin.chosen())
     else:
         columns = zip(record.recipe.column_names(), rows.columns.T, strict=True)

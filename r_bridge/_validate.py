@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from varsel._inference.analysis import Origin
+from varsel._inference.analysis import Analysis
 from varsel._problem.problem import Problem
 from varsel._result.result import Result
 from varsel._support.errors import LimitError, MissingDependencyError, names_of
@@ -146,9 +146,9 @@ class _Rivals:
         return self.problem.max_size if table is None else int(table["size"][table["chosen"]].item())
 
     @cached_property
-    def origin(self) -> Origin:
-        origin = self.fit._origin
-        if not isinstance(origin, Origin):
+    def origin(self) -> Analysis:
+        origin = self.fit._analysis
+        if not isinstance(origin, Analysis):
             raise _UncheckableError("A result that was stored, or came from moments, lacks the candidates' rows.")
         if not origin.is_intact():
             raise _UncheckableError("The data have changed since the search.")

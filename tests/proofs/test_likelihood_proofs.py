@@ -157,6 +157,6 @@ def test_a_fit_that_does_not_converge_ends_the_proof(monkeypatch):
 )
 def test_separated_classes_and_near_copies_do_not_end_a_proof(source, response, family):
     fit = quietly(varsel.select, f"{response} ~ .", dataset(*source), family=family)
-    best = every_model(fit._origin.problem())[0][1] + fit._origin.problem().scoring.constant
+    best = every_model(fit._analysis.problem())[0][1] + fit._analysis.problem().scoring.constant
     assert fit.proven
     assert fit.score == pytest.approx(best, abs=1e-3)

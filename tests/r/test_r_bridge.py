@@ -101,7 +101,7 @@ def test_a_right_result_passes_every_check(options):
 
 def altered(fit, part, **changes):
     record = replace(fit._record, **{part: replace(getattr(fit._record, part), **changes)})
-    return varsel.Result(record, fit._origin)
+    return varsel.Result(record, fit._analysis)
 
 
 @needs_r

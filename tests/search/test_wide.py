@@ -99,7 +99,7 @@ def test_products_on_demand_are_the_stored_ones(formula, monkeypatch):
     for most in (design._MOST_STORED_PRODUCTS, 0):
         monkeypatch.setattr(design, "_MOST_STORED_PRODUCTS", most)
         fits.append(quietly(varsel.select, formula, data, method="exact"))
-    stored, lazy = (fit._origin.design.matrix for fit in fits)
+    stored, lazy = (fit._analysis.design.matrix for fit in fits)
     np.testing.assert_array_equal(lazy[:, :], stored)
     np.testing.assert_allclose(stored.T @ lazy, stored.T @ stored, atol=1e-9)
     assert list(fits[0].models["terms"]) == list(fits[1].models["terms"])

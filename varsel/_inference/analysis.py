@@ -15,7 +15,7 @@ from varsel._inference import splitting
 from varsel._inference.posterior import posterior
 from varsel._inference.resampling import Resampler, repeat, repeat_where_possible
 from varsel._options.options import Options
-from varsel._pipeline import Prepared, pose, solve
+from varsel._pipeline import Prepared, prepare_problem, solve
 from varsel._problem.build import build_problem
 from varsel._problem.problem import Problem
 from varsel._result.answers import Average, CrossValidation
@@ -27,9 +27,9 @@ from varsel._support.errors import ConvergenceWarning, DataError, Notes, OptionE
 from varsel._support.machine import single_threaded_blas
 
 
-def answer(prepared: Prepared, method: Method, n_each: int = 1) -> Result:
+def analyse(prepared: Prepared, method: Method, n_each: int = 1) -> Result:
     record, design = solve(prepared, method, n_each), prepared.design
-    return Result(record, Origin(design, prepared.options, method, record) if design.sample.has_rows else None)
+    return Result(record, Analysis(design, prepared.options, method, record) if design.sample.has_rows else None)
 
 
 def _chosen_on(resampler: Resampler, task: tuple[np.ndarray, int]) -> tuple[int, ...]:
@@ -51,7 +51,7 @@ def _held_out(resampler: Resampler, task: tuple[np.ndarray, int]) -> tuple[tuple
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class Analysis:
     """The design may share memory with the caller's arrays, and so change after the search."""
 
     design: Design
@@ -77,7 +77,7 @@ class Origin:
         return Resampler(self.design, replace(self.options, criterion=criterion, executor=None), self.method)
 
     def problem(self) -> Problem:
-        prepared, ratio = pose(self.design, self.options, Notes(quiet=True)), self.record.variance_ratio
+        prepared, ratio = prepare_problem(self.design, self.options, Notes(quiet=True)), self.record.variance_ratio
         if prepared.kinship is None or ratio is None:
             return prepared.problem
         return build_problem(self.design, self.options, prepared.kinship.metric(ratio), Notes(quiet=True))

@@ -15,7 +15,7 @@ from varsel._data.products import Products
 from varsel._families.estimates import Estimates
 from varsel._families.likelihood import Likelihood
 from varsel._options.options import Options
-from varsel._pipeline import Chosen, best_model, pose
+from varsel._pipeline import Chosen, best_model, prepare_problem
 from varsel._problem.build import likelihood_of
 from varsel._problem.metric import Metric
 from varsel._result.likelihood import maximise
@@ -68,7 +68,7 @@ class Resampler:
         method, options = self.method, replace(self.options, seed=seed, n_jobs=1, n_best=1, progress=False)
         try:
             with single_threaded_blas():
-                prepared = pose(self._on_rows(rows), options, Notes(quiet=True))
+                prepared = prepare_problem(self._on_rows(rows), options, Notes(quiet=True))
                 problem = prepared.problem
                 if most is not None and most < problem.max_size:
                     prepared = replace(prepared, problem=replace(problem, max_size=max(most, problem.min_size)))

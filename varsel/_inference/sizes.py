@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from varsel._inference.analysis import Origin
+from varsel._inference.analysis import Analysis
 from varsel._pipeline import Prepared, solve
 from varsel._result.record import Selection
 from varsel._result.result import Result
@@ -23,17 +23,17 @@ _FEW_COLUMNS = 64
 _PRODUCTS_PER_SECOND = 5e9
 
 
-def _searches(origin: Origin, seconds: float) -> Iterator[Selection]:
+def _searches(analysis: Analysis, seconds: float) -> Iterator[Selection]:
     """Greedy searches of all the sizes, and exact ones up to ever larger sizes, until the time is over."""
-    design, deadline = origin.design, time.monotonic() + seconds
+    design, deadline = analysis.design, time.monotonic() + seconds
     if len(design.sample.y) * design.start[-1] ** 2 > _PRODUCTS_PER_SECOND * seconds:
         return
     with single_threaded_blas():
-        problem = origin.problem()
+        problem = analysis.problem()
 
     def up_to(size: int, method: Method, share: float) -> Selection:
         limit = share * max(0.0, deadline - time.monotonic())
-        options = replace(origin.options, n_best=1, time_limit=limit, progress=False, executor=None)
+        options = replace(analysis.options, n_best=1, time_limit=limit, progress=False, executor=None)
         prepared = Prepared(design, replace(problem, max_size=size), options, Notes(quiet=True), 0.0)
         found = solve(prepared, method).selection
         if found.stopped_by == "interrupt":
@@ -61,13 +61,13 @@ def _searches(origin: Origin, seconds: float) -> Iterator[Selection]:
 
 def best_by_size(fit: Result, seconds: float) -> pd.DataFrame:
     """By size, the least `score` that is known, and whether it is `proven`."""
-    selection, origin = fit._selection, fit._origin
+    selection, analysis = fit._selection, fit._analysis
     selections = [selection]
     can_prove = seconds and fit.variance_ratio is None and not selection.sizes_proven
-    if can_prove and isinstance(origin, Origin) and origin.is_intact():
+    if can_prove and isinstance(analysis, Analysis) and analysis.is_intact():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", VarselWarning)  # they are about models that were not chosen
-            selections += _searches(origin, seconds)
+            selections += _searches(analysis, seconds)
     rows = [
         (model.size, model.score, found.sizes_proven or model.size == 0)
         for found in selections

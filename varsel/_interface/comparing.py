@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from varsel._inference.analysis import answer
+from varsel._inference.analysis import analyse
 from varsel._interface.selecting import select
 from varsel._options.options import Options
 from varsel._pipeline import prepare
@@ -61,7 +61,7 @@ def compare(formula: str, data: Any, *, methods: Iterable[str | Method] = _USUAL
     rows = []
     for method, search in zip(given, searches, strict=True):
         started = time.perf_counter()
-        fit = answer(prepared, search)
+        fit = analyse(prepared, search)
         seconds, label = time.perf_counter() - started, method if isinstance(method, str) else repr(search)
         rows.append((label, fit.score, fit.df_model, seconds, fit.proven, fit.stopped_by, tuple(fit.selected)))
         if fit.stopped_by == "interrupt":

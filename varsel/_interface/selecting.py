@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from varsel._data.folds import CV
-from varsel._inference.analysis import answer
+from varsel._inference.analysis import analyse
 from varsel._options.options import Options
 from varsel._pipeline import prepare
 from varsel._problem.criteria import Criterion
@@ -208,7 +208,7 @@ def select(
     ['x0', 'x1', 'x2', 'x5']
     """
     search, options = _settings(locals())
-    return answer(prepare(options, data, formula=formula), search)
+    return analyse(prepare(options, data, formula=formula), search)
 
 
 @parameters_from(select)
@@ -276,7 +276,7 @@ def select_arrays(
     search, options = _settings(locals())
     if y is None:
         raise DataError("y must hold the response's values; got None.")
-    return answer(prepare(options, X, y=y), search)
+    return analyse(prepare(options, X, y=y), search)
 
 
 @parameters_from(select, without=("family", "dispersion", "weights", "offset", "kinship", "missing"))
@@ -312,7 +312,7 @@ def select_moments(
         raise OptionError(f"{misplaced[0]} decides what is accumulated, so give it to scan.")
     if not settings.model_family.least_squares or settings.kinship is not None:
         raise OptionError("Cross-products serve only family='gaussian' without kinship. Use select on the rows.")
-    return answer(prepare(settings, moments._sums), search)
+    return analyse(prepare(settings, moments._sums), search)
 
 
 @parameters_from(select, without=("method", "effort"))
@@ -340,7 +340,7 @@ def best_subsets(formula: str, data: Any, *, max_size: int | None = None, n_best
     >>> varsel.best_subsets("y ~ .", data, max_size=3).by_size
     """
     settings = Options.of({"max_size": max_size, "n_best": n_best, **options})
-    return answer(prepare(settings, data, formula=formula), EachSize(), n_each=n_best)
+    return analyse(prepare(settings, data, formula=formula), EachSize(), n_each=n_best)
 
 
 def _settings(arguments: dict[str, Any]) -> tuple[Method, Options]:

@@ -9,14 +9,14 @@ from varsel._conclusion.average import average_record
 from varsel._conclusion.conclude import conclude
 from varsel._conclusion.refitter import Labels, refit
 from varsel._data.rows import naming_incomplete_rows
-from varsel._pipeline.preparation import Prepared, design_of, pose, prepare
+from varsel._pipeline.preparation import Prepared, design_of, prepare, prepare_problem
 from varsel._pipeline.searching import find
 from varsel._result.record import Record
 from varsel._search.running.run import Method
 from varsel._search.subsets.exact import EachSize
 from varsel._support.machine import single_threaded_blas
 
-__all__ = ["Chosen", "Prepared", "best_model", "design_of", "pose", "prepare", "solve"]
+__all__ = ["Chosen", "Prepared", "best_model", "design_of", "prepare", "prepare_problem", "solve"]
 
 
 class Chosen(NamedTuple):

@@ -58,7 +58,7 @@ def prepare(options: Options, data: Any, *, formula: str | None = None, y: Any =
     started, notes = time.monotonic(), Notes()
     check_criterion(options.criterion)
     with single_threaded_blas(), naming_incomplete_rows(notes):
-        prepared = pose(design_of(options, data, formula, y, notes), options, notes)
+        prepared = prepare_problem(design_of(options, data, formula, y, notes), options, notes)
     return replace(prepared, seconds=time.monotonic() - started)
 
 
@@ -66,7 +66,7 @@ def best_ratio(design: Design, kinship: Kinship, terms: Sequence[int]) -> float:
     return kinship.best_ratio(design.model(terms)[1], design.sample.y, design.intercept)
 
 
-def pose(design: Design, options: Options, notes: Notes) -> Prepared:
+def prepare_problem(design: Design, options: Options, notes: Notes) -> Prepared:
     sample = design.sample
     if sample.kinship is None:
         metric = sample.metric() if isinstance(sample, PseudoSample) else Metric(len(sample.y), sample.weights)

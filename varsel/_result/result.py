@@ -51,9 +51,9 @@ class Result(Prediction, Uncertainty):
 
     __module__ = "varsel"  # pickles name the class by this, so they outlive a move of this file
 
-    def __init__(self, record: Record, origin: Repeatable | None = None) -> None:
+    def __init__(self, record: Record, analysis: Repeatable | None = None) -> None:
         super().__init__(record)
-        self._selection, self._origin = record.selection, origin
+        self._selection, self._analysis = record.selection, analysis
 
     @property
     def candidates(self) -> list[str]:

@@ -27,15 +27,15 @@ class Repeatable(Protocol):
 class Uncertainty:
     _record: Record
     # The search that gave this result, with all its candidates. It is not stored, so a loaded result has none.
-    _origin: Repeatable | None
+    _analysis: Repeatable | None
 
     @property
     def _search(self) -> Repeatable:
-        if self._origin is None:
+        if self._analysis is None:
             raise DataError(
                 "This needs all the candidates' rows, which a stored result or one from moments lacks. Select again."
             )
-        return self._origin
+        return self._analysis
 
     def inclusion(
         self,

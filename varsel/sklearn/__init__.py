@@ -107,7 +107,7 @@ class _Subset(BaseEstimator):
         X, y, weighting = weighted(X, y, weights, family, options)
         options |= weighting
         result = select_arrays(X, y, progress=False, missing="raise", **options | {"family": family})
-        result._origin = None  # so that the estimator does not keep the training data alive
+        result._analysis = None  # so that the estimator does not keep the training data alive
         self._is_shrunken = result.method in _SHRINKING if shrunken == "auto" else bool(shrunken)
         if self._is_shrunken and result.shrunken_params is None:
             raise OptionError(f"shrunken=True needs a method that shrinks, such as 'lasso'; got {result.method!r}.")
