@@ -11,7 +11,7 @@ from varsel._core.spike_slab import Sampler
 from varsel._core.support import Halt
 from varsel._problem.layout import Layout
 from varsel._search.predictive.chains import swap_pairs
-from varsel._search.predictive.coordinates import Basis, rotated
+from varsel._search.predictive.coordinates import Coordinates, rotated
 from varsel._search.predictive.prior import prior_for
 
 
@@ -60,7 +60,7 @@ def exact(Z, y, widths, margins, prior, known_noise):
 def test_the_chain_has_the_posterior(n, widths, margins, known_noise, n_frequent):
     X, y = correlated(3, n, sum(widths), noise=1.2)
     columns = (X / np.linalg.norm(X, axis=0)).T
-    basis = Basis(Layout(np.cumsum([0, *widths]), margins, []), columns, Halt())
+    basis = Coordinates(Layout(np.cumsum([0, *widths]), margins, []), columns, Halt())
     whole = prior_for(n, len(widths), sum(widths))
     shapes, ridges = [5, 11, 16, 24], [0, 15, 23]
     prior = replace(whole, shapes=whole.shapes[shapes], log_shapes=np.log([1, 2, 1, 3]), normal_shape=2)

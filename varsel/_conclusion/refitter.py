@@ -63,7 +63,7 @@ def refit(design: Design, problem: Problem, terms: tuple[int, ...], size: int) -
     """`size` is the model's rank, as the search saw it."""
     (recipe, columns), sample = design.model(terms), design.sample
     if problem.likelihood is None:
-        fit = least_squares(columns, sample.y, problem.columns.metric, design.intercept, size, problem.ridge)
+        fit = least_squares(columns, sample.y, problem.columns.whitening, design.intercept, size, problem.ridge)
     else:
         fit = maximise(columns, problem.likelihood, design.intercept, size, problem.ridge)
     estimates, rows, means = replace(fit.estimates, sample_size=problem.setting.sample_size), None, None

@@ -15,13 +15,13 @@ from varsel._files.arff import read_arff
 from varsel._files.cells import ColumnType
 from varsel._files.column_types import column_types
 from varsel._files.dates import date_in
+from varsel._files.inspection import KINDS, Inspection, inspect_file
 from varsel._files.labelled import without_missing_codes
 from varsel._files.options import ReadOptions
 from varsel._files.r_objects import read_r
 from varsel._files.sources import FilePath, Source, naming, source_of
 from varsel._files.spool import Keeper, in_memory
 from varsel._files.statistical import read_spss_or_sas, read_stata
-from varsel._files.survey import KINDS, Survey, survey
 from varsel._formula.syntax import Call, Name
 from varsel._support.errors import FileWarning, Notes, OptionError, nearest, optional_module
 
@@ -37,19 +37,19 @@ def is_path(data: object) -> bool:
 
 @dataclass(frozen=True)
 class TypedFile:
-    """A file whose columns have their types, by its format or from a survey. It can be sent to another process."""
+    """A file whose columns have their types, by its format or by inspection. It can be sent to another process."""
 
     source: Source
     options: ReadOptions
-    survey: Survey | None = None
+    inspection: Inspection | None = None
     types: list[ColumnType] = field(default_factory=list)
     notes: tuple[str, ...] = ()
 
     def kinds(self) -> dict[str, str]:
-        """Of the columns that a survey found values in."""
-        if self.survey is None:
+        """Of the columns that the inspection found values in."""
+        if self.inspection is None:
             return {}
-        columns = zip(self.survey.evidence.names, self.survey.evidence.columns, self.types, strict=True)
+        columns = zip(self.inspection.evidence.names, self.inspection.evidence.columns, self.types, strict=True)
         return {name: column.kind for name, evidence, column in columns if name and evidence.notations}
 
     def _stored(self, whole: bool, notes: Notes) -> Iterator[pd.DataFrame]:
@@ -65,8 +65,8 @@ class TypedFile:
             yield _READERS.get(kind, read_spss_or_sas)(self.source, self.options, notes)
 
     def _converted(self, whole: bool, notes: Notes) -> Iterator[pd.DataFrame]:
-        if self.survey is not None:
-            yield from self.survey.frames(self.types)
+        if self.inspection is not None:
+            yield from self.inspection.frames(self.types)
             return
         with naming(self.source.name):
             for frame in self._stored(whole, notes):
@@ -102,19 +102,19 @@ def _text_columns(sources: Iterable[Source], options: ReadOptions) -> Iterator[s
 
 
 def typed_files(
-    sources: Sequence[Source], options: ReadOptions, keep: Keeper, each: Callable[..., Iterable[Survey]] = map
+    sources: Sequence[Source], options: ReadOptions, keep: Keeper, each: Callable[..., Iterable[Inspection]] = map
 ) -> list[TypedFile]:
     """A column gets one type in all of them. `each` maps the first pass over the files; `keep` holds their cells."""
     of_cells = [source for source in sources if source.kind in KINDS]
-    surveys = list(each(partial(survey, options=options, keep=keep), of_cells))
+    inspections = list(each(partial(inspect_file, options=options, keep=keep), of_cells))
     notes = Notes()
-    for found in surveys:
+    for found in inspections:
         for text in found.warnings:
             name = Path(found.source.name).name
             notes.warn(FileWarning, text if len(sources) == 1 or name in text else f"In {name!r}: {text}")
-    stored = [source for source in sources if source.kind not in KINDS] if surveys else []
+    stored = [source for source in sources if source.kind not in KINDS] if inspections else []
     shared = replace(options, factors=options.factors.union(_text_columns(stored, options)))
-    typed = zip(surveys, column_types([found.evidence for found in surveys], shared, notes), strict=True)
+    typed = zip(inspections, column_types([found.evidence for found in inspections], shared, notes), strict=True)
     files = [TypedFile(source, options, *(next(typed) if source.kind in KINDS else ())) for source in sources]
     return [replace(file, notes=tuple(notes)) for file in files[:1]] + files[1:]
 

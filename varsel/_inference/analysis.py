@@ -80,7 +80,7 @@ class Analysis:
         prepared, ratio = prepare_problem(self.design, self.options, Notes(quiet=True)), self.record.variance_ratio
         if prepared.kinship is None or ratio is None:
             return prepared.problem
-        return build_problem(self.design, self.options, prepared.kinship.metric(ratio), Notes(quiet=True))
+        return build_problem(self.design, self.options, prepared.kinship.whitening(ratio), Notes(quiet=True))
 
     def _by_candidate(self, values: Any, name: str, otherwise: float = 0.0) -> pd.Series:
         every = np.full(len(self.design.candidates.names), otherwise)

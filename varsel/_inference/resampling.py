@@ -17,7 +17,7 @@ from varsel._families.likelihood import Likelihood
 from varsel._options.options import Options
 from varsel._pipeline import Chosen, best_model, prepare_problem
 from varsel._problem.build import likelihood_of
-from varsel._problem.metric import Metric
+from varsel._problem.whitening import Whitening
 from varsel._result.likelihood import maximise
 from varsel._result.refit import least_squares
 from varsel._search.running.run import Method
@@ -89,7 +89,7 @@ class Resampler:
             if likelihood := self.likelihood(rows):
                 return maximise(columns[rows], likelihood, intercept, rank, ridge).estimates
             return least_squares(
-                columns[rows], observed.y, Metric(len(rows), observed.weights), intercept, rank, ridge
+                columns[rows], observed.y, Whitening(len(rows), observed.weights), intercept, rank, ridge
             ).estimates
         except DataError as error:
             raise DataError(f"On a resample of {len(rows):,} rows: {error}") from error

@@ -104,7 +104,10 @@ def _with_relatives(
             best = ", and at that ratio none scores less" * (report.stopped_by == "proof")
             note = f"All models were compared at the chosen one's variance ratio{best}."
             break
-        searched, problem = problem, build_problem(design, prepared.options, kinship.metric(ratio), Notes(quiet=True))
+        searched, problem = (
+            problem,
+            build_problem(design, prepared.options, kinship.whitening(ratio), Notes(quiet=True)),
+        )
         if ratio in ratios or len(ratios) == _MOST_TURNS or report.stopped_by in ("time_limit", "interrupt"):
             if (model := ModelFitter(problem, terms)(terms)).share == math.inf:
                 problem, ratio = searched, ratios[-1]
@@ -129,7 +132,7 @@ def _refitted(problem: Problem, survivors: Survivors | None) -> Survivors | None
 
 def _splits(prepared: Prepared, cv: CV) -> list[Split]:
     sample, problem = prepared.design.sample, prepared.problem
-    if problem.columns.metric.is_pseudo_sample:
+    if problem.columns.whitening.is_pseudo_sample:
         raise OptionError("criterion='cv' needs the rows, and moments do not have them. Use 'aic' or 'cp'.")
     if sample.splits is None:
         has_classes = problem.likelihood and (sample.observed.levels or np.isin(sample.y, (0, 1)).all())

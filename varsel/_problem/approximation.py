@@ -11,8 +11,8 @@ from varsel._core.problem import CoreProblem
 from varsel._core.simd import row_length
 from varsel._problem.crossproducts import CrossProducts, padded
 from varsel._problem.fitting import ModelFitter, values_for
-from varsel._problem.metric import Metric
 from varsel._problem.problem import Problem
+from varsel._problem.whitening import Whitening
 from varsel._support.machine import require_memory
 
 # No row's curvature is taken as less than this share of the mean, so that working responses stay finite.
@@ -30,7 +30,7 @@ def weighted_least_squares(problem: Problem, predictor: np.ndarray) -> list[Prob
     problems = []
     for own, score, curvature in likelihood.family.working_responses(likelihood, predictor):
         curvature = np.maximum(curvature, weights * (_LEAST_CURVATURE * curvature.sum() / weights.sum() + 1e-200))
-        columns = problem.columns.like(metric=Metric(problem.n_rows, curvature))
+        columns = problem.columns.like(whitening=Whitening(problem.n_rows, curvature))
         products = CrossProducts(columns, own + score / np.maximum(curvature, 1e-300))
         scoring = replace(problem.scoring, slope=np.full(len(problem.scoring.slope), products.total * precision))
         problems.append(replace(problem, products=products, plain_columns=None, likelihood=None, scoring=scoring))

@@ -16,8 +16,8 @@ from varsel._problem.criteria import Setting, scoring_for
 from varsel._problem.crossproducts import CrossProducts
 from varsel._problem.fitting import ModelFitter
 from varsel._problem.layout import Layout
-from varsel._problem.metric import Metric, metric_of_rank
 from varsel._problem.problem import Problem
+from varsel._problem.whitening import Whitening, whitening_for_rank
 from varsel._support.errors import AliasWarning, DataError, Notes, OptionError, count_of
 
 
@@ -96,19 +96,19 @@ def _full_dispersion(problem: Problem, likelihood: Likelihood) -> float:
     return dispersion / df
 
 
-def build_problem(design: Design, options: Options, metric: Metric, notes: Notes) -> Problem:
-    sample, n, p = design.sample, metric.count, design.matrix.shape[1]
+def build_problem(design: Design, options: Options, whitening: Whitening, notes: Notes) -> Problem:
+    sample, n, p = design.sample, whitening.count, design.matrix.shape[1]
     n_free_rows = n - design.intercept
     layout = Layout(np.array(design.start), design.margins, design.forced, design.constraints)
-    columns = Columns(design.matrix, metric, design.intercept, design.column_name, options.threads)
-    likelihood = likelihood_of(sample.observed, design.intercept, options) if not metric.is_pseudo_sample else None
+    columns = Columns(design.matrix, whitening, design.intercept, design.column_name, options.threads)
+    likelihood = likelihood_of(sample.observed, design.intercept, options) if not whitening.is_pseudo_sample else None
     plain_columns = None
     if likelihood is None:
         products = CrossProducts(columns, sample.y, sample.response)
-    elif (within := metric_of_rank(likelihood)).rowwise:
+    elif (within := whitening_for_rank(likelihood)).rowwise:
         products = CrossProducts(columns)
     else:
-        products, plain_columns = CrossProducts(columns.like(metric=within)), columns
+        products, plain_columns = CrossProducts(columns.like(whitening=within)), columns
     if p <= n_free_rows:
         products.form()
 
@@ -141,7 +141,7 @@ def build_problem(design: Design, options: Options, metric: Metric, notes: Notes
         p,
         design.intercept,
         products.total,
-        metric.log_determinant,
+        whitening.log_determinant,
         full_model,
         allowed,
         likelihood,

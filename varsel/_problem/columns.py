@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from varsel._data.table import dense, is_sparse
-from varsel._problem.metric import Metric
+from varsel._problem.whitening import Whitening
 from varsel._support.errors import DataError
 from varsel._support.machine import in_order
 
@@ -53,20 +53,28 @@ def is_constant(squares: Any, means: Any, total_weight: float) -> Any:
 class Columns:
     """`matrix` is an array of any number type, a sparse matrix, or `Products`. `name` names a column."""
 
-    def __init__(self, matrix: Any, metric: Metric, intercept: bool, name: Callable[[int], str], threads: int) -> None:
-        self.matrix, self.metric, self.intercept, self.name, self.threads = matrix, metric, intercept, name, threads
+    def __init__(
+        self, matrix: Any, whitening: Whitening, intercept: bool, name: Callable[[int], str], threads: int
+    ) -> None:
+        self.matrix, self.whitening, self.intercept, self.name, self.threads = (
+            matrix,
+            whitening,
+            intercept,
+            name,
+            threads,
+        )
         self.n_rows, self.n_columns = matrix.shape
         with np.errstate(all="ignore"):
-            self.means = column_means(matrix, metric.share) if intercept else np.zeros(self.n_columns)
+            self.means = column_means(matrix, whitening.share) if intercept else np.zeros(self.n_columns)
         self._scales: np.ndarray | None = None
 
-    def like(self, matrix: Any = None, metric: Metric | None = None) -> "Columns":
+    def like(self, matrix: Any = None, whitening: Whitening | None = None) -> "Columns":
         matrix = self.matrix if matrix is None else matrix
-        return Columns(matrix, metric or self.metric, self.intercept, self.name, self.threads)
+        return Columns(matrix, whitening or self.whitening, self.intercept, self.name, self.threads)
 
     def some(self, columns: np.ndarray) -> "Columns":
         matrix, name = dense(self.matrix[:, columns]), self.name
-        part = Columns(matrix, self.metric, self.intercept, lambda j: name(int(columns[j])), self.threads)
+        part = Columns(matrix, self.whitening, self.intercept, lambda j: name(int(columns[j])), self.threads)
         part._scales = self.scales[columns]
         return part
 
@@ -75,7 +83,7 @@ class Columns:
         return np.subtract(dense(values), self.means[columns], dtype=float)
 
     def whitened(self, columns: slice | np.ndarray, rows: slice = slice(None)) -> np.ndarray:
-        return self.metric.whiten(self.centred(columns, rows), rows)
+        return self.whitening.whiten(self.centred(columns, rows), rows)
 
     def standardised(self, columns: slice | np.ndarray) -> np.ndarray:
         block = self.whitened(columns)
@@ -84,7 +92,7 @@ class Columns:
 
     def spans(self) -> list[slice]:
         """All the columns, in blocks of a convenient size."""
-        return slices(0, self.n_columns, max(PANEL_CELLS // self.n_rows, 1 if self.metric.rowwise else 256))
+        return slices(0, self.n_columns, max(PANEL_CELLS // self.n_rows, 1 if self.whitening.rowwise else 256))
 
     @property
     def scales(self) -> np.ndarray:
@@ -97,19 +105,19 @@ class Columns:
 
         if self._scales is not None:
             return self._scales
-        if is_sparse(self.matrix) and self.metric.rowwise:
+        if is_sparse(self.matrix) and self.whitening.rowwise:
             return self.learn_scales(self._sparse_squares(squares))
         return self.learn_scales(np.concatenate([np.empty(0), *in_order(squares, self.spans(), self.threads)]))
 
     @property
     def to_unit_variance(self) -> np.ndarray:
         """The factors that give the centred columns a weighted mean square of 1."""
-        return self.scales * np.sqrt(self.metric.total)
+        return self.scales * np.sqrt(self.whitening.total)
 
     def _sparse_squares(self, exactly: Callable[[slice], np.ndarray]) -> np.ndarray:
         with np.errstate(all="ignore"):
-            raw = self.metric.share @ self.matrix.astype(float).power(2)
-            squares = (raw - self.means**2) * self.metric.total
+            raw = self.whitening.share @ self.matrix.astype(float).power(2)
+            squares = (raw - self.means**2) * self.whitening.total
         for column in np.flatnonzero(self.means**2 > 0.9 * raw).tolist():
             squares[column] = exactly(slice(column, column + 1))[0]
         return squares
@@ -123,19 +131,19 @@ class Columns:
                     if len(spoilt := odd[part][self.whitened(odd[part]).any(axis=0)]):
                         name = self.name(int(spoilt[0]))
                         raise DataError(f"The values of {name!r} are too large or too small to square. Rescale it.")
-            constant = is_constant(squares, self.means, self.metric.total)
+            constant = is_constant(squares, self.means, self.whitening.total)
             self._scales = np.where(constant, 0, 1 / np.sqrt(np.where(constant, 1, squares)))
         return self._scales
 
     def far_from_zero(self) -> np.ndarray:
         """The columns that must be centred before they are multiplied."""
-        return np.flatnonzero(np.abs(self.means) * self.scales * np.sqrt(self.metric.total) > _FAR)
+        return np.flatnonzero(np.abs(self.means) * self.scales * np.sqrt(self.whitening.total) > _FAR)
 
     def products(self, vectors: np.ndarray) -> np.ndarray:
         """vectors.T @ standardised(all), in one pass over the data."""
-        raw = np.ascontiguousarray(self.metric.adjoint(vectors).T)
+        raw = np.ascontiguousarray(self.whitening.adjoint(vectors).T)
         if self.intercept:  # centring these does what centring every column would
-            raw = raw - np.outer(raw.sum(axis=1), self.metric.share)
+            raw = raw - np.outer(raw.sum(axis=1), self.whitening.share)
         if isinstance(self.matrix, np.ndarray):
             result, spans = np.empty((len(raw), self.n_columns)), slices(0, self.n_columns, 8192)
             parts = in_order(lambda span: _premultiplied(raw, self.matrix[:, span]), spans, self.threads)

@@ -34,14 +34,14 @@ class CrossProducts:
             self._standardise(y, label)
 
     def _standardise(self, y: np.ndarray, label: str) -> None:
-        metric = self.columns.metric
-        self.mean = float(column_means(y[:, None], metric.share)[0]) if self.columns.intercept else 0.0
+        whitening = self.columns.whitening
+        self.mean = float(column_means(y[:, None], whitening.share)[0]) if self.columns.intercept else 0.0
         with np.errstate(all="ignore"):
-            whitened = metric.whiten(y[:, None] - self.mean)[:, 0]
+            whitened = whitening.whiten(y[:, None] - self.mean)[:, 0]
             self.total = float(whitened @ whitened)
         if whitened.any() and not 1e-280 < self.total < 1e280:
             raise DataError(f"The values of the response {label!r} are too large or too small. Rescale it.")
-        if np.ptp(y) == 0 or is_constant(self.total, self.mean, metric.total):
+        if np.ptp(y) == 0 or is_constant(self.total, self.mean, whitening.total):
             raise DataError(f"The response {label!r} is constant, after any offset, so there is nothing to explain.")
         self.response = whitened / np.sqrt(self.total)
 
@@ -109,7 +109,7 @@ def _whole(columns: Columns, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _mostly_zero(columns: Columns) -> np.ndarray:
     """Flags the columns of an array that are 0 or 1, and 1 in few rows, as the dummies of a large factor are."""
     matrix, rare = columns.matrix, np.zeros(columns.n_columns, dtype=bool)
-    if not (isinstance(matrix, np.ndarray) and columns.metric.rowwise and columns.intercept):
+    if not (isinstance(matrix, np.ndarray) and columns.whitening.rowwise and columns.intercept):
         return rare
     suspects = (columns.means >= 0) & (columns.means < _RARE)
     for span in columns.spans() if suspects.sum() >= _LEAST_SPARSE else ():
@@ -122,8 +122,8 @@ def _partly_sparse(columns: Columns, y: np.ndarray, rare: np.ndarray) -> tuple[n
     """The `rare` columns have small means, so no digits are lost by centring their products afterwards."""
     from scipy import sparse
 
-    metric, p, few, rest = columns.metric, columns.n_columns, np.flatnonzero(rare), np.flatnonzero(~rare)
-    roots, means = np.sqrt(metric.share * metric.total), columns.means[few]
+    whitening, p, few, rest = columns.whitening, columns.n_columns, np.flatnonzero(rare), np.flatnonzero(~rare)
+    roots, means = np.sqrt(whitening.share * whitening.total), columns.means[few]
     rows = [np.flatnonzero(columns.matrix[:, column]) for column in few]
     places, starts = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
     dummies = sparse.csr_array((roots[places], places, starts), shape=(len(few), columns.n_rows))
@@ -132,7 +132,7 @@ def _partly_sparse(columns: Columns, y: np.ndarray, rare: np.ndarray) -> tuple[n
         return dummies @ whitened - np.outer(means, roots @ whitened)
 
     gram, xy = np.zeros((p, row_length(p))), np.zeros(p)
-    gram[np.ix_(few, few)] = (dummies @ dummies.T).toarray() - metric.total * np.outer(means, means)
+    gram[np.ix_(few, few)] = (dummies @ dummies.T).toarray() - whitening.total * np.outer(means, means)
     xy[few] = with_dummies(y[:, None])[:, 0]
     if len(rest):
         others = columns.like(columns.matrix[:, rest])
@@ -151,7 +151,7 @@ def _tiled(columns: Columns, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     tiles = list(combinations_with_replacement(slices(0, p, _TILE_WIDTH), 2))
     # Enough tasks to share among threads, each short enough for Ctrl-C. The division depends on the shape alone.
     bands = slices(0, n, min(max(2000, n * len(tiles) // 8), 20_000))
-    mixed = None if columns.metric.rowwise else columns.whitened(slice(None))
+    mixed = None if columns.whitening.rowwise else columns.whitened(slice(None))
 
     def panel(part: slice, rows: slice) -> np.ndarray:
         return columns.whitened(part, rows) if mixed is None else mixed[rows, part]
@@ -189,7 +189,7 @@ def padded(gram: np.ndarray) -> np.ndarray:
 def _on_demand(columns: Columns) -> Gram:
     n, p, matrix = columns.n_rows, columns.n_columns, columns.matrix
     cache_size = min(p, min(_ROW_CACHE, available_memory() // 4) // (8 * row_length(p)))
-    if is_sparse(matrix) and columns.metric.rowwise:
+    if is_sparse(matrix) and columns.whitening.rowwise:
         return _sparse_rows(columns, cache_size)
     advice = "Use method='auto', 'lasso' or 'tournament', which need no copy of the data, or fewer rows or columns."
     require_memory(8.0 * n * p, f"Searching {n:,} rows by {p:,} columns", advice)
@@ -206,7 +206,7 @@ def _sparse_rows(columns: Columns, cache_size: int) -> Gram:
     if len(far):  # such columns are full anyway
         shift = sparse.csc_array((means[far], (np.zeros(len(far), int), far)), shape=(1, len(means)))
         matrix, means[far] = matrix - sparse.csc_array(np.ones((columns.n_rows, 1))) @ shift, 0
-    roots = np.sqrt(columns.metric.share * columns.metric.total)
+    roots = np.sqrt(columns.whitening.share * columns.whitening.total)
     matrix = sparse.csc_array(matrix.multiply(roots[:, None]).multiply(columns.scales))
     matrix.sum_duplicates()
     parts = [
@@ -214,4 +214,4 @@ def _sparse_rows(columns: Columns, cache_size: int) -> Gram:
         for form in (matrix, matrix.tocsr())
         for array in (form.indptr.astype(np.intp), form.indices.astype(np.intc), form.data)
     ]
-    return SparseRows(*parts, means * columns.scales * np.sqrt(columns.metric.total), cache_size)
+    return SparseRows(*parts, means * columns.scales * np.sqrt(columns.whitening.total), cache_size)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from varsel._problem.metric import Relatives
+from varsel._problem.whitening import Relatives
 from varsel._support.errors import DataError
 from varsel._support.machine import require_memory
 
@@ -30,7 +30,7 @@ class Kinship:
         self._log_scale = 2 * float(np.log(roots).sum())
         self.largest_ratio = 10.0**_DECADES / float(self._values.mean())
 
-    def metric(self, ratio: float) -> Relatives:
+    def whitening(self, ratio: float) -> Relatives:
         return Relatives(self._rotation, 1 / (ratio * self._values + 1), self._log_scale)
 
     def best_ratio(self, columns: np.ndarray, y: np.ndarray, intercept: bool) -> float:

@@ -16,7 +16,7 @@ from varsel._problem.columns import Columns
 from varsel._problem.criteria import Scoring, Setting
 from varsel._problem.crossproducts import CrossProducts
 from varsel._problem.layout import Layout
-from varsel._problem.metric import Metric
+from varsel._problem.whitening import Whitening
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Problem:
 
     @property
     def n_rows(self) -> int:
-        return self.columns.metric.count
+        return self.columns.whitening.count
 
     @property
     def n_predictors(self) -> int:
@@ -85,7 +85,7 @@ class Problem:
     @property
     def ridge_ratio(self) -> float:
         """The ridge for columns of unit length. The core's columns have it appended, and are scaled to that again."""
-        return self.ridge / self.columns.metric.total
+        return self.ridge / self.columns.whitening.total
 
     def _core(self, gram: Gram | None) -> CoreProblem:
         layout, scoring, sizes = self.layout, self.scoring, slice(self.columns.n_columns + 1)
@@ -127,8 +127,8 @@ class Problem:
 
     def reweighted(self, factors: np.ndarray) -> "Problem":
         """With each row's weight multiplied. The criterion is not adjusted."""
-        weights = self.columns.metric.weights
+        weights = self.columns.whitening.weights
         weights = factors * (1.0 if weights is None else weights)
-        products = self.products.like(self.columns.like(metric=Metric(self.n_rows, weights)))
+        products = self.products.like(self.columns.like(whitening=Whitening(self.n_rows, weights)))
         likelihood = self.likelihood and self.likelihood.reweighted(weights)
         return replace(self, products=products, likelihood=likelihood, plain_columns=None)

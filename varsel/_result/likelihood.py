@@ -4,7 +4,7 @@ import numpy as np
 
 from varsel._families.estimates import Estimates, linear_predictor
 from varsel._families.likelihood import Likelihood, fitter_values
-from varsel._problem.metric import metric_of_rank
+from varsel._problem.whitening import whitening_for_rank
 from varsel._result.refit import Refit, centred_design, independent_columns
 
 _TOLERANCE = 1e-12
@@ -47,7 +47,7 @@ def maximise(columns: np.ndarray, likelihood: Likelihood, centred: bool, rank: i
         likelihood.intercept,
         likelihood.n_predictors,
     )
-    kept = independent_columns(columns, metric_of_rank(likelihood), centred, rank, ridge)
+    kept = independent_columns(columns, whitening_for_rank(likelihood), centred, rank, ridge)
     (n, k), own = (len(columns), len(kept)), slice(not intercept, None)
     design, to_params = _design(columns[:, kept], centred, response.row_weights, not ridge)
     values = fitter_values(k, n)

@@ -9,7 +9,7 @@ from varsel._core.problem import ALIAS_TOLERANCE
 from varsel._families.estimates import Estimates
 from varsel._families.gaussian import gaussian_llf
 from varsel._problem.columns import column_means, is_constant
-from varsel._problem.metric import Metric
+from varsel._problem.whitening import Whitening
 
 # R's lm calls a column aliased when less than this share of its sum of squares is left.
 _SINGULAR = 1e-14
@@ -49,11 +49,13 @@ def _independent(triangle: np.ndarray, tolerance: float) -> list[int]:
     return kept
 
 
-def _triangle(whitened: np.ndarray, means: np.ndarray, metric: Metric) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _triangle(
+    whitened: np.ndarray, means: np.ndarray, whitening: Whitening
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The R of QR with columns of unit length; their sums of squares; and their lengths, infinite if constant."""
     triangle: Any = np.linalg.qr(whitened, mode="r")
     squares = np.einsum("ij,ij->j", triangle, triangle)
-    lengths = np.where(is_constant(squares, means, metric.total), np.inf, np.sqrt(squares))
+    lengths = np.where(is_constant(squares, means, whitening.total), np.inf, np.sqrt(squares))
     return triangle / lengths, squares, lengths
 
 
@@ -73,27 +75,29 @@ def _kept(triangle: np.ndarray, rank: int) -> list[int]:
     return list(range(triangle.shape[1]))
 
 
-def independent_columns(columns: np.ndarray, metric: Metric, intercept: bool, rank: int, ridge: float) -> list[int]:
+def independent_columns(
+    columns: np.ndarray, whitening: Whitening, intercept: bool, rank: int, ridge: float
+) -> list[int]:
     """The places of those that earlier ones do not span. Under a ridge, those are all that vary."""
     if not columns.size:
         return []
-    means = column_means(columns, metric.share) if intercept else np.zeros(columns.shape[1])
-    triangle = _triangle(metric.whiten(columns - means), means, metric)[0]
-    return _kept(_with_ridge(triangle, columns.shape[1], ridge / metric.total), rank)
+    means = column_means(columns, whitening.share) if intercept else np.zeros(columns.shape[1])
+    triangle = _triangle(whitening.whiten(columns - means), means, whitening)[0]
+    return _kept(_with_ridge(triangle, columns.shape[1], ridge / whitening.total), rank)
 
 
 def least_squares(
-    columns: np.ndarray, y: np.ndarray, metric: Metric, intercept: bool, rank: int, ridge: float
+    columns: np.ndarray, y: np.ndarray, whitening: Whitening, intercept: bool, rank: int, ridge: float
 ) -> Refit:
     """`rank` is the search's view of how many of the columns are independent."""
     n, k = columns.shape
     data = np.empty((n, k + 1), order="F")
     data[:, :k], data[:, k] = columns, y
-    means = column_means(data, metric.share) if intercept else np.zeros(k + 1)
+    means = column_means(data, whitening.share) if intercept else np.zeros(k + 1)
     data -= means
-    weighted = data if metric.weights is None else metric.whiten(data.copy())
-    triangle, squares, lengths = _triangle(weighted, means, metric)
-    triangle = _with_ridge(triangle, k, ridge / metric.total)
+    weighted = data if whitening.weights is None else whitening.whiten(data.copy())
+    triangle, squares, lengths = _triangle(weighted, means, whitening)
+    triangle = _with_ridge(triangle, k, ridge / whitening.total)
     if len(kept := _kept(triangle[:, :k], rank)) < k:
         triangle = np.asarray(np.linalg.qr(triangle[:, [*kept, k]], mode="r"))
     upper = triangle[: len(kept), : len(kept)]
@@ -108,9 +112,9 @@ def least_squares(
         root = np.vstack([-means[kept] @ root, root])
     covariance = root @ root.T
     if intercept:
-        covariance[0, 0] += 1 / metric.total
+        covariance[0, 0] += 1 / whitening.total
     whitened = weighted @ combination
-    rss, df_resid = float(whitened @ whitened), metric.count - len(params)
+    rss, df_resid = float(whitened @ whitened), whitening.count - len(params)
     estimates = Estimates(
         kept=kept,
         params=params,
@@ -118,19 +122,19 @@ def least_squares(
         n_predictors=1,
         unscaled_covariance=covariance,
         centre=means[kept],
-        centre_variance=intercept / metric.total,
+        centre_variance=intercept / whitening.total,
         scale=rss / max(df_resid, 1),
         scale_is_estimated=True,
-        nobs=metric.count,
+        nobs=whitening.count,
         df_resid=df_resid,
         n_parameters=len(params),
-        sample_size=metric.count,
-        llf=gaussian_llf(rss, metric.count, metric.log_determinant),
+        sample_size=whitening.count,
+        llf=gaussian_llf(rss, whitening.count, whitening.log_determinant),
         deviance=rss,
         null_deviance=float(squares[k]),
         pearson_chi2=rss,
     )
-    return Refit(estimates, rss + ridge / metric.total * float(squares[:k] @ combination[:k] ** 2), residuals, [])
+    return Refit(estimates, rss + ridge / whitening.total * float(squares[:k] @ combination[:k] ** 2), residuals, [])
 
 
 def uncentred(estimates: Estimates, means: np.ndarray, mean: float) -> Estimates:

@@ -9,7 +9,7 @@ from varsel._data.candidates import Candidates
 from varsel._data.coding import Block
 from varsel._data.variables import Variable, label_of
 from varsel._formula.syntax import Name, unparse
-from varsel._problem.metric import Metric
+from varsel._problem.whitening import Whitening
 from varsel._support.errors import Notes, names_of
 from varsel._tall.moments import Sums, key_of
 
@@ -52,8 +52,8 @@ class PseudoSample:
     def _is_a_term(at: int, candidates: Candidates) -> bool:
         return frozenset([at]) in candidates.places
 
-    def metric(self) -> Metric:
-        return Metric(len(self.y), self.weights, self._sums.tally.kept, self._sums.log_weights)
+    def whitening(self) -> Whitening:
+        return Whitening(len(self.y), self.weights, self._sums.tally.kept, self._sums.log_weights)
 
     def variable(self, at: int) -> Variable:
         code = unparse(self._nodes[at])

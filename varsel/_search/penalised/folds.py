@@ -14,10 +14,10 @@ from varsel._support.errors import OptionError
 
 
 def folds_for(folds: Any, run: Run) -> np.ndarray:
-    metric = run.problem.columns.metric
-    if not metric.rowwise:
+    whitening = run.problem.columns.whitening
+    if not whitening.rowwise:
         raise OptionError("Cross-validation needs independent rows, so it cannot be used with kinship.")
-    if metric.is_pseudo_sample:
+    if whitening.is_pseudo_sample:
         raise OptionError("Cross-validation needs the rows, and moments do not have them. Use choose='criterion'.")
     if run.require_same_rows and isinstance(folds, FoldLabels):
         folds.check_index(run.require_same_rows)
@@ -48,7 +48,7 @@ def cross_validate(
     Each fold has its own paths, which are interpolated at the lambdas of the whole data. A mixture has their weights.
     """
     problem, count = run.problem, int(folds.max()) + 1
-    share = problem.columns.metric.share
+    share = problem.columns.whitening.share
     # Where the folds are too small to have means, the rows stand for them.
     groups = folds if problem.n_rows >= 3 * count else np.arange(problem.n_rows)
     totals = np.bincount(groups, share)

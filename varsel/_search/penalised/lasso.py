@@ -82,12 +82,12 @@ class _Penalised(Method):
         if total := float(np.where(factors < math.inf, factors, 1) @ layout.widths):
             factors *= data.n_columns / total
         units = np.ones(len(layout))
-        if not data.intercept and data.metric.rowwise:
-            ones = np.sqrt(data.metric.share)[:, None]
+        if not data.intercept and data.whitening.rowwise:
+            ones = np.sqrt(data.whitening.share)[:, None]
             spreads = np.sqrt(np.maximum(1 - data.products(ones)[0] ** 2, 0))[layout.start[:-1]]
             units *= np.where((layout.widths == 1) & (spreads > 1e-6) & self._standardizes(), spreads, 1)
         if not self._standardizes():
-            sizes = (data.scales * math.sqrt(data.metric.total))[layout.start[:-1]]
+            sizes = (data.scales * math.sqrt(data.whitening.total))[layout.start[:-1]]
             units *= np.where((layout.widths == 1) & (sizes > 0), sizes, 1)
         alpha = self._lasso_share()
         ridges = None if alpha == 1 else (1 - alpha) * factors * units**2
@@ -103,7 +103,7 @@ class _Penalised(Method):
         if self.lambdas is not None:
             return list(path.trace(self.lambdas, True))
         data = path.penalty.problem.columns
-        n_rows = data.metric.count - int((data.metric.share == 0).sum())
+        n_rows = data.whitening.count - int((data.whitening.share == 0).sum())
         grid = path.grid(self.n_lambda, self.lambda_min_ratio or (0.01 if n_rows < data.n_columns else 1e-4))
         if self.lambda_ is None:
             return list(path.trace(grid, False, self.max_active or (_MOST_ACTIVE if n_rows < data.n_columns else None)))

@@ -47,7 +47,7 @@ class Path:
         self.penalty, problem = penalty, penalty.problem
         self.converged, self.cut_short = True, False
         self._problem, self._layout = problem, problem.layout
-        likelihood, total_weight = problem.likelihood, problem.columns.metric.total
+        likelihood, total_weight = problem.likelihood, problem.columns.whitening.total
         # Lambda in units of the solver's strength, and a coefficient in units of the solver's.
         self._unit = 1.0 if likelihood else math.sqrt(problem.products.total / total_weight)
         self._scales = problem.columns.scales * (self._unit * math.sqrt(total_weight))

@@ -83,13 +83,13 @@ class QuickIC(Method):
         cost, penalty = _cost(problem), GroupPenalty(problem, np.ones(len(layout)), math.inf, run.halt)
         full = next(Path(penalty).follow([0.0]))
         path = whole = _adapted(penalty, full)
-        strength = cost / problem.columns.metric.total
+        strength = cost / problem.columns.whitening.total
         if (likelihood := problem.likelihood) is not None:
             strength /= likelihood.precision((1 - full.explained) * likelihood.null_deviance)
         else:
             df = problem.n_free_rows - problem.columns.n_columns + len(problem.aliases)
             strength = (
-                cost * max(1 - full.explained, 1e-12) / df * math.sqrt(problem.total / problem.columns.metric.total)
+                cost * max(1 - full.explained, 1e-12) / df * math.sqrt(problem.total / problem.columns.whitening.total)
             )
         if problem.aliases:
             notes.append("With aliased columns the initial estimate is one of many, and the choice depends on it.")

@@ -22,8 +22,8 @@ _LEAST_GAMMA = 1e-5
 
 def _refits(path: Path, points: list[Point]) -> list[Point]:
     """For each point its unpenalised fit, or if it is too large for one, the last that there was."""
-    metric = path.penalty.problem.columns.metric
-    most = metric.count - int((metric.share == 0).sum()) - _SPARE_ROWS
+    whitening = path.penalty.problem.columns.whitening
+    most = whitening.count - int((whitening.share == 0).sum()) - _SPARE_ROWS
     small = [point for point in points if len(point.columns) <= most] or points[:1]
     fits = dict(zip([point.terms for point in small], path.refits(small), strict=False))
     result = [points[0]]
@@ -36,7 +36,7 @@ def _explained(problem: Problem, point: Point) -> float:
     predictor = point.predictor(problem.columns)
     if problem.likelihood is not None:
         return 1 - problem.likelihood.deviance(predictor) / problem.total
-    residuals = problem.columns.metric.whiten((problem.products.y - predictor)[:, None])
+    residuals = problem.columns.whitening.whiten((problem.products.y - predictor)[:, None])
     return 1 - float(np.sum(residuals**2)) / problem.total
 
 

@@ -106,7 +106,7 @@ class Deviance:
         assert likelihood is not None
         data, columns = problem.columns, problem.layout.columns(terms)
         self.layout, self.converged = problem.layout.flat(terms), True
-        self._penalty, self._likelihood, self._metric = penalty, likelihood, data.metric
+        self._penalty, self._likelihood, self._metric = penalty, likelihood, data.whitening
         self._values = fitter_values(len(columns), data.n_rows)
         self._values[:-1, : data.n_rows] = penalty.rotate(
             data.centred(columns) * data.to_unit_variance[columns], terms

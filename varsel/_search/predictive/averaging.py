@@ -8,7 +8,7 @@ import numpy as np
 from varsel._problem.approximation import weighted_least_squares
 from varsel._problem.problem import Problem
 from varsel._search.predictive.chains import Averages, sample, swap_pairs
-from varsel._search.predictive.coordinates import Basis, Halted, compressed, rotated
+from varsel._search.predictive.coordinates import Coordinates, Halted, compressed, rotated
 from varsel._search.predictive.prior import prior_for
 from varsel._search.running.run import PosteriorMeans, Run
 
@@ -33,7 +33,7 @@ def _known_variance(problem: Problem, curvature: float) -> float | None:
         return None
     if likelihood.response.y.max() > 1:
         return likelihood.dispersion
-    information = curvature * problem.columns.metric.total
+    information = curvature * problem.columns.whitening.total
     return likelihood.dispersion * max(_LEAST_VARIANCE, information / (information + _SMALL_SAMPLE))
 
 
@@ -43,7 +43,7 @@ class _Averager:
     def __init__(self, run: Run, first: Sequence[int], effort: float) -> None:
         self.run, self.problem, self.effort = run, run.problem, effort
         self.compressed = compressed(self.problem.products, run.halt)
-        self.basis = Basis(self.problem.layout, self.compressed[0], run.halt)
+        self.basis = Coordinates(self.problem.layout, self.compressed[0], run.halt)
         self.prior = prior_for(self.problem.n_free_rows, len(self.basis.terms), int(self.basis.start[-1]))
         self.first = [number for number in self.basis.numbers[list(first)].tolist() if number >= 0]
         self.pairs: np.ndarray | None = None
@@ -85,17 +85,17 @@ def average(run: Run, first: Sequence[int], effort: float) -> tuple[PosteriorMea
 
     predictor, settled, means = likelihood.constant(likelihood.null_intercept), False, None
     near = weighted_least_squares(problem, predictor)[0]
-    curvature = near.columns.metric.total / problem.columns.metric.total
+    curvature = near.columns.whitening.total / problem.columns.whitening.total
     last = np.zeros(problem.n_rows)
     try:
         for done in range(_MOST_EXPANSIONS):
             means, deviance = averager(near, curvature, pilot=True), likelihood.deviance(predictor)
-            step, metric = means.predictor(problem.columns) - predictor, near.columns.metric
+            step, whitening = means.predictor(problem.columns) - predictor, near.columns.whitening
             # Within this mean square, the step is mostly the noise of the sampler.
-            noise = 0.05 * (1 + means.inclusion.sum()) / (metric.total * likelihood.precision(deviance))
+            noise = 0.05 * (1 + means.inclusion.sum()) / (whitening.total * likelihood.precision(deviance))
             # So it is once the steps turn back, and then the point between is the better one.
-            turned = done >= _LEAST_TO_TURN and metric.share @ (step * last) < 0
-            settled, step = turned or metric.share @ step**2 < max(1e-3, noise), step / (1 + turned)
+            turned = done >= _LEAST_TO_TURN and whitening.share @ (step * last) < 0
+            settled, step = turned or whitening.share @ step**2 < max(1e-3, noise), step / (1 + turned)
             while not likelihood.deviance(predictor + step) <= _MOST_GROWTH * deviance:
                 step /= 2
             predictor, last = predictor + step, step

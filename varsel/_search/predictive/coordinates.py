@@ -94,7 +94,7 @@ def _take_off_forced(layout: Layout, columns: np.ndarray, response: np.ndarray) 
     return columns - columns @ basis.T @ basis, response - basis @ response @ basis, len(basis)
 
 
-class Basis:
+class Coordinates:
     """The new columns are `transform` @ the standardised ones. `terms` are the free terms that have any."""
 
     def __init__(self, layout: Layout, columns: np.ndarray, halt: Halt) -> None:
@@ -166,7 +166,13 @@ class Rotated:
 
 
 def rotated(
-    basis: Basis, columns: np.ndarray, response: np.ndarray, df: int, known_noise: bool, ridges: np.ndarray, halt: Halt
+    basis: Coordinates,
+    columns: np.ndarray,
+    response: np.ndarray,
+    df: int,
+    known_noise: bool,
+    ridges: np.ndarray,
+    halt: Halt,
 ) -> Rotated:
     """`df` is that of the response, before the forced terms are fitted."""
     columns, response, rank = _take_off_forced(basis.layout, columns, response)

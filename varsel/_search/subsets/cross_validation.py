@@ -107,7 +107,7 @@ class _Fold:
         self.held, rows = split.held, split.training | split.held
         training = training_problem(problem, ~split.training, "Use other folds, or another criterion.")
         self.whole = problem if rows.all() or problem.likelihood is None else problem.reweighted(1.0 * rows)
-        self.searches, self.weights = searcher(training), problem.columns.metric.share[split.held]
+        self.searches, self.weights = searcher(training), problem.columns.whitening.share[split.held]
         self.known: dict[tuple[float, tuple[int, ...]], float] = {}
 
     def error(self, search: _BestBySize, size: int) -> float:

@@ -34,7 +34,7 @@ class _Extent:
 
 
 @dataclass(frozen=True)
-class Survey:
+class Inspection:
     source: Source
     options: ReadOptions
     extent: _Extent
@@ -116,7 +116,7 @@ def _table_width(names: list[str], columns: list[Evidence], n_rows: int) -> int 
     return None
 
 
-def survey(source: Source, options: ReadOptions, keep: Keeper) -> Survey:
+def inspect_file(source: Source, options: ReadOptions, keep: Keeper) -> Inspection:
     """A table with notes at its side, or with totals, is gone through again without them."""
     opening, found, extent = Notes(quiet=True), list[str](), _Extent()
     with naming(source.name):
@@ -147,7 +147,7 @@ def survey(source: Source, options: ReadOptions, keep: Keeper) -> Survey:
             found += texts
             if not lines:
                 evidence = FileEvidence(source.name, delimiter, table.names, columns)
-                return Survey(
+                return Inspection(
                     source, options, extent, evidence, [*opening, *notes, *found], kept if all(kept) else None
                 )
             extent = replace(extent, totals=lines)

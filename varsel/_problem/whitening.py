@@ -5,7 +5,7 @@ import numpy as np
 from varsel._families.likelihood import Likelihood
 
 
-class Metric:
+class Whitening:
     """Whitening makes the errors of the rows independent and alike. This one is for inverse variances `weights`."""
 
     # Whether some rows can be whitened without the others.
@@ -43,7 +43,7 @@ class Metric:
         return matrix if self._roots is None else matrix * self._roots
 
 
-class Relatives(Metric):
+class Relatives(Whitening):
     """Whitening is `diag(sqrt(precisions)) @ rotation`, where the rotation's determinant is exp(log_scale / 2)."""
 
     rowwise = False
@@ -66,7 +66,7 @@ class Relatives(Metric):
         return self._rotation.T @ super().adjoint(matrix)
 
 
-class WithinGroups(Metric):
+class WithinGroups(Whitening):
     """Whitening takes off each group's mean, and blanks the rows whose group is -1."""
 
     rowwise = False
@@ -89,8 +89,8 @@ class WithinGroups(Metric):
         return matrix - self._means.T @ ((self._means > 0) @ matrix)
 
 
-def metric_of_rank(likelihood: Likelihood) -> Metric:
+def whitening_for_rank(likelihood: Likelihood) -> Whitening:
     """That in which columns are independent exactly if the likelihood can tell their coefficients apart."""
     response = likelihood.response
     groups = likelihood.family.groups(response)
-    return Metric(len(response.y), response.weights) if groups is None else WithinGroups(groups, response.weights)
+    return Whitening(len(response.y), response.weights) if groups is None else WithinGroups(groups, response.weights)
