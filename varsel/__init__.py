@@ -20,7 +20,7 @@ Modules whose names begin with an underscore may change.
 """
 
 from importlib import import_module
-from types import ModuleType
+from typing import Any as _Any
 
 from varsel._data.folds import CV
 from varsel._data.kmers import kmer_counts
@@ -137,11 +137,15 @@ __all__ = [
 ]
 
 
-_pickles.register_former_modules()
+_pickles.name_classes()
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> _Any:
     """These are imported when they are first used, because they or their dependencies take time to load."""
     if name in ("plot", "quick_ic", "r_bridge", "simulate", "sklearn"):
         return import_module(f"varsel.{name}")
+    if name.startswith("_Statsmodels"):  # what a pickle of `Result.to_statsmodels` holds
+        import_module("varsel._result.to_statsmodels")
+        if name in globals():
+            return globals()[name]
     raise AttributeError(f"module 'varsel' has no attribute {name!r}")

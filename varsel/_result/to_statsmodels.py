@@ -18,8 +18,10 @@ from statsmodels.stats.contrast import WaldTestResults
 from varsel._data.coding import block_width
 from varsel._data.table import as_frame
 from varsel._formula.syntax import code_of, names_in
+from varsel._result import storage
 from varsel._result.prediction import Prediction
 from varsel._result.record import Record
+from varsel._support.pickling import pickle_in
 
 
 class TermColumns(NamedTuple):
@@ -91,6 +93,14 @@ class ByName:
     def __init__(self, results: Any, method: str, record: Record) -> None:
         self._results, self._method, self._record = results, method, replace(record, rows=None)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_record": storage.encode(self._record)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if not isinstance(self._record, Record):  # an earlier release pickled the record itself
+            self._record = storage.decode(self._record, "The pickle")
+
     def _is_table_of_variables(self, given: Any) -> bool:
         """As opposed to the model's own columns, in a matrix or under their names."""
         if not isinstance(given, pd.DataFrame | pd.Series):
@@ -148,6 +158,15 @@ class JointWaldTests:
                 rows[":".join(term.variables) or "Intercept"] = statistic, chdtrc(len(own), statistic), len(own)
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "pvalue", "df_constraint"])
         return WaldTestResults(None, "chi2", None, table=table)
+
+
+pickle_in(
+    "varsel",
+    _StatsmodelsTerm=TermColumns,
+    _StatsmodelsData=DataWithTerms,
+    _StatsmodelsMethod=ByName,
+    _StatsmodelsWaldTests=JointWaldTests,
+)
 
 
 def _with_intercept(columns: np.ndarray, record: Record) -> np.ndarray:

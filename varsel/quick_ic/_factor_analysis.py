@@ -95,8 +95,6 @@ class FactorAnalysis(Density):
     (5, (1000, 5))
     """
 
-    __module__ = "varsel.quick_ic"
-
     def __init__(
         self,
         max_factors: int | None = None,

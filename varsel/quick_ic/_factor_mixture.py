@@ -111,8 +111,6 @@ class FactorMixture(MixtureModel):
     array([1, 1, 1])
     """
 
-    __module__ = "varsel.quick_ic"
-
     def __init__(
         self,
         max_components: int | None = None,

@@ -79,8 +79,6 @@ class GaussianMixture(MixtureModel):
     (3, array([0.3, 0.3, 0.3]))
     """
 
-    __module__ = "varsel.quick_ic"
-
     def __init__(
         self,
         max_components: int | None = None,

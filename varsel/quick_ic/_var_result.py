@@ -73,8 +73,6 @@ class VARResult:
     401 -0.08  0.24 -0.47
     """
 
-    __module__ = "varsel.quick_ic"
-
     def __init__(
         self,
         values: np.ndarray,

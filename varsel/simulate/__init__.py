@@ -1,5 +1,6 @@
 """The simulated designs of the papers that varsel implements. Each takes a `seed`."""
 
+from varsel._support.pickling import pickle_in as _pickle_in
 from varsel.simulate._densities import autoregression, factors, spiral, triangle
 from varsel.simulate._promoters import promoters
 from varsel.simulate._regressions import Simulation, grouping, lookahead, quick_ic, sparse, tournament
@@ -17,3 +18,5 @@ __all__ = [
     "tournament",
     "triangle",
 ]
+
+_pickle_in(__name__)
