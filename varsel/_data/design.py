@@ -1,5 +1,6 @@
 """The columns of all the terms that a search may choose from."""
 
+import copy
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -151,6 +152,16 @@ class Design:
                 left += store(columns)
                 right += [0] * missing
         return Products(np.hstack(base), np.array(left), np.array(right))
+
+    def on_rows(self, rows: np.ndarray) -> "Design":
+        """Terms keep their columns. One that these rows do not vary adds nothing, and so is not chosen."""
+        part = copy.copy(self)
+        part.sample = self.sample.on_rows(rows)
+        if self.matrix is self.sample.block:
+            part.matrix = part.sample.block
+        else:
+            part.matrix = self.matrix.on_rows(rows) if isinstance(self.matrix, Products) else self.matrix[rows]
+        return part
 
     def find_terms(self, option: str, given: Any) -> list[int]:
         """The numbers of the terms that an option names."""

@@ -7,8 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from varsel._data.units import SamplingUnits
 from varsel._support.checks import check_choice, check_integer
 from varsel._support.errors import OptionError
+
+# The number of random folds, unless the user gives another.
+USUAL_FOLDS = 10
 
 
 class FoldLabels(tuple[Any, ...]):
@@ -31,9 +35,7 @@ def fold_numbers(folds: Any, used: np.ndarray, seed: int, least: int) -> np.ndar
     """For each used row, its fold from 0, given their number or a label for each row."""
     n = int(used.sum())
     if np.ndim(folds) == 0:
-        if folds > n:
-            raise OptionError(f"folds={folds} is more than the {n:,} rows.")
-        return np.random.default_rng(seed).permutation(np.arange(n) % folds)
+        return SamplingUnits.single_rows(n).folds(folds, seed)
     if len(folds) not in (n, len(used)):
         raise OptionError(f"folds must have a label for each of the {len(used):,} rows; got {len(folds):,}.")
     labels = [label for label, kept in zip(folds, used, strict=True) if kept] if len(folds) > n else folds
@@ -117,12 +119,18 @@ def splits_by(numbers: np.ndarray) -> list[Split]:
 
 
 def random_splits(count: int, n_rows: int, seed: int, classes: np.ndarray | None) -> list[Split]:
-    """Each class is spread evenly over the folds, so that a rare one is not held out whole."""
-    numbers = fold_numbers(count, np.ones(n_rows, dtype=bool), seed, 2)
-    if classes is not None:
-        order = np.lexsort((np.random.default_rng(seed).random(n_rows), classes))
-        numbers[order] = np.arange(n_rows) % count
-    return splits_by(numbers)
+    return splits_by(SamplingUnits.single_rows(n_rows).folds(count, seed, classes))
+
+
+def units_of(folds: Any, splits: list[Split]) -> SamplingUnits:
+    """The groups of rows that none of the splits made from `folds` parts.
+
+    Neither a splitter that draws at random nor a single validation set says that any rows belong together.
+    """
+    is_random = getattr(folds, "shuffle", hasattr(folds, "random_state"))
+    if is_random or len(splits) == 1:
+        return SamplingUnits.single_rows(len(splits[0].held))
+    return SamplingUnits.groups(np.packbits([flags for split in splits for flags in split], axis=0).T)
 
 
 @dataclass(frozen=True)
@@ -152,7 +160,7 @@ class CV:
     ['size', 'ridge', 'cv_mean', 'cv_se', 'chosen']
     """
 
-    folds: Any = 10
+    folds: Any = USUAL_FOLDS
     rule: str = "min"
 
     def __post_init__(self) -> None:

@@ -1,5 +1,6 @@
 """The values of a call's variables on the rows that count."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Integral
@@ -10,15 +11,17 @@ import numpy as np
 from varsel._data.alignment import require_same_rows
 from varsel._data.candidates import Candidates
 from varsel._data.coding import Block, block_values
-from varsel._data.folds import FoldLabels, Split, given_splits
+from varsel._data.folds import USUAL_FOLDS, FoldLabels, Split, fold_numbers, given_splits, on_rows, splits_by, units_of
+from varsel._data.recipe import Recipe
 from varsel._data.relatives import kinship_matrix
 from varsel._data.responses import Essentials
 from varsel._data.rows import RowFilter
 from varsel._data.table import Table, dense, is_sparse
+from varsel._data.units import SamplingUnits
 from varsel._data.variables import Variable, label_of, require_finite
 from varsel._formula.syntax import Name
 from varsel._options.options import Options
-from varsel._support.errors import DataError, FormulaError, Notes, names_of
+from varsel._support.errors import DataError, FormulaError, Notes, OptionError, names_of
 
 
 class Reading:
@@ -88,9 +91,18 @@ class Reading:
         parts = [block_values(block, self.variable, self.values).T for block in blocks]
         return np.concatenate([np.empty((0, len(self.y))), *parts]).T
 
+    def columns_of(self, recipe: Recipe) -> np.ndarray:
+        """Those of a model that was made from these rows, or from some of them."""
+        place_of = {node: at for at, node in enumerate(self._nodes)}
+        places = [place_of[variable.node] for variable in recipe.variables]
+        return self.block_values(*(tuple((places[at], whole) for at, whole in block) for block in recipe.blocks))
+
 
 class Sample(Reading):
-    """The reading of all the rows of a call, of which there must be enough."""
+    """The reading of all the rows of a call, of which there must be enough.
+
+    Whatever has a value for each row must be taken along by `on_rows`.
+    """
 
     has_rows = True
 
@@ -101,10 +113,63 @@ class Sample(Reading):
             raise DataError("The data have no rows.")
         super().__init__(candidates, used, table, y, options, notes)
         self._all_rows = table.index, table.labelled
+        # For `fold_numbers` to look a column up in. Copies of the sample lack it.
+        self._table: Table | None = table
+        # For a resample, the `used_rows` of the sample that it was drawn from.
+        self._drawn_from: np.ndarray | None = None
         self.weighted = self.weights is not None
         self.kinship = None if options.kinship is None else kinship_matrix(options.kinship, table, self.used_rows)
         # Those of criterion="cv", unless they are to be drawn at random.
         self.splits = options.cross_validation and self._splits(options.cross_validation.folds, table)
+        # What resampling keeps together.
+        self.units = SamplingUnits.single_rows(len(self.y))
+        if options.cross_validation and self.splits:
+            self.units = units_of(options.cross_validation.folds, self.splits)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_table": None}  # it has columns that no other process needs
+
+    def on_rows(self, rows: np.ndarray) -> "Sample":
+        """The sample of these rows, which are positions in rising order. Variables keep their levels and bases."""
+        part = copy.copy(self)
+        part._drawn_from = self.used_rows if self._drawn_from is None else self._drawn_from
+        part.used_rows = np.zeros_like(self.used_rows)
+        part.used_rows[np.flatnonzero(self.used_rows)[rows]] = True
+        part.index, part.block, part.units = self.index[rows], self.block[rows], self.units.on_rows(rows)
+        part.observed = observed = self.observed.on_rows(rows)
+        part.y, part.weights, part.offset = observed.y, observed.weights, observed.offset
+        part.learnt = {at: (variable, values[rows]) for at, (variable, values) in self.learnt.items()}
+        if self.kinship is not None:
+            part.kinship = self.kinship[np.ix_(rows, rows)]
+        if self.splits:
+            part.splits = [split for split in on_rows(self.splits, rows) if split.training.any()]
+            if len(part.splits) < min(len(self.splits), 2):
+                part.splits = splits_by(part._spare_folds(seed=0))
+        return part
+
+    def fold_numbers(self, folds: Any, seed: int, least: int) -> np.ndarray:
+        """For each row, its fold from 0, given their number, the name of a column of labels, or the labels."""
+        if isinstance(folds, str):
+            assert self._table is not None
+            folds = self._table.series(folds)
+        if isinstance(folds, Integral):
+            numbers = self.units.folds(int(folds), seed)
+        else:
+            labels = FoldLabels.of(folds)
+            if self._drawn_from is None:
+                labels.check_index(self.require_same_rows)
+                return fold_numbers(labels, self.used_rows, seed, least)
+            of_all = fold_numbers(labels, self._drawn_from, seed, least)
+            numbers = np.unique(of_all[self.used_rows[self._drawn_from]], return_inverse=True)[1]
+        if numbers.max() + 1 >= least:
+            return numbers
+        if self._drawn_from is None:
+            raise OptionError(f"Cross-validation needs at least {least} groups of rows; there are {len(self.units)}.")
+        return self._spare_folds(seed)
+
+    def _spare_folds(self, seed: int) -> np.ndarray:
+        """For a resample with too few groups to hold any out, folds of single rows."""
+        return SamplingUnits.single_rows(len(self.y)).folds(min(USUAL_FOLDS, len(self.y)), seed)
 
     def _splits(self, folds: Any, table: Table) -> list[Split] | None:
         if isinstance(folds, Integral):

@@ -1,5 +1,6 @@
 """The search that gave a result, kept with its data so that it can be checked or repeated."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.design import Design
-from varsel._data.folds import fold_numbers
 from varsel._data.table import dense
 from varsel._families.estimates import linear_predictor
 from varsel._inference import splitting
@@ -73,8 +73,7 @@ class Analysis:
             raise DataError("The data have changed since the search. Select again.")
         if independent and self.design.sample.kinship is not None:
             raise OptionError("Held-out rows must be independent of the others, and with kinship they are not.")
-        criterion = self.record.selection.criterion if self.options.criterion == "auto" else self.options.criterion
-        return Resampler(self.design, replace(self.options, criterion=criterion, executor=None), self.method)
+        return Resampler(self.design, replace(self.options, executor=None), self.method)
 
     def problem(self) -> Problem:
         prepared, ratio = prepare_problem(self.design, self.options, Notes(quiet=True)), self.record.variance_ratio
@@ -123,15 +122,14 @@ class Analysis:
             coefficients = likelihood.reported(coefficients)
         return Average(inclusion, coefficients, design.recipe(design.own_blocks(terms)), problem.family, details)
 
-    def _shuffles(self, count: int, seed: int) -> list[tuple[np.ndarray, int]]:
-        n = len(self.design.sample.y)
-        return [(np.random.default_rng([seed, at]).permutation(n), seed_for(seed, at)) for at in range(count)]
+    def _draws(self, draw: Callable[[np.random.Generator], Any], count: int, seed: int) -> list[tuple[Any, int]]:
+        """Each with the seed of its search."""
+        return [(draw(np.random.default_rng([seed, at])), seed_for(seed, at)) for at in range(count)]
 
     def stability(self, n_resamples: int, fraction: float, running: Options) -> pd.Series:
         check_integer("n_resamples", n_resamples, 1)
         check_number("fraction", fraction, most=1)
-        size = max(3, round(fraction * len(self.design.sample.y)))
-        tasks = [(np.sort(rows[:size]), seed) for rows, seed in self._shuffles(n_resamples, running.seed)]
+        tasks = self._draws(partial(self.design.sample.units.subsample, fraction), n_resamples, running.seed)
         chosen = repeat_where_possible(
             "stability", partial(_chosen_on, self._resampler()), tasks, running, "are left out"
         )
@@ -147,7 +145,8 @@ class Analysis:
         if len(self.design.sample.y) < 8:
             raise DataError("Sample splitting needs at least 8 rows.")
         one_split = partial(splitting.one_split, self._resampler(independent=True))
-        tasks, treatment = self._shuffles(n_splits, running.seed), "count as splits that chose nothing"
+        tasks = self._draws(self.design.sample.units.halves, n_splits, running.seed)
+        treatment = "count as splits that chose nothing"
         for split in (splits := repeat_where_possible("splits", one_split, tasks, running, treatment)):
             for term, test in split.items():
                 tests.setdefault(term, []).append(test)
@@ -164,11 +163,10 @@ class Analysis:
         return frame
 
     def cross_validate(self, folds: Any, running: Options) -> CrossValidation:
-        if np.ndim(folds) != 1:
-            check_integer("folds, unless it has a label for each row,", folds, 2)
+        if not isinstance(folds, str) and np.ndim(folds) != 1:
+            check_integer("folds, unless it has a label for each row or is a column's name,", folds, 2)
         resampler, sample = self._resampler(independent=True), self.design.sample
-        sample.require_same_rows(folds, "folds")
-        numbers = fold_numbers(folds if np.ndim(folds) == 0 else list(folds), sample.used_rows, running.seed, 2)
+        numbers = sample.fold_numbers(folds, running.seed, 2)
         tasks = [(numbers == fold, seed_for(running.seed, fold)) for fold in range(numbers.max() + 1)]
         results = repeat("folds", partial(_held_out, resampler), tasks, running)
         order, weights = np.argsort(np.argsort(numbers, kind="stable")), sample.observed.row_weights

@@ -1,19 +1,16 @@
 """The whole search, again, on some of the rows."""
 
-import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from varsel._data.design import Design
-from varsel._data.folds import on_rows
-from varsel._data.products import Products
 from varsel._families.estimates import Estimates
 from varsel._families.likelihood import Likelihood
+from varsel._families.response import Response
 from varsel._options.options import Options
 from varsel._pipeline import Chosen, best_model, prepare_problem
 from varsel._problem.build import likelihood_of
@@ -30,45 +27,38 @@ from varsel._support.progress import counter
 
 # Up to this many columns a proof is the quickest search. Past it, it costs time and seldom changes the model.
 _QUICK_PROOF = 30
+# The least that a criterion accepts.
+_LEAST_SAMPLE_SIZE = 3
+
+
+def _sample_size_on(part: Response, whole: Response, options: Options) -> float | None:
+    """The part's share of a `sample_size` that the user gave: of the trials or the weights, if it counts those."""
+    given, family = options.sample_size, options.model_family
+    if given is None:
+        return None
+    measures = (family.total_count, lambda response: response.row_weights.sum())
+    measure = next((own for own in measures if own(whole) == given), family.sample_size)
+    share = (measure(part) or part.row_weights.sum()) / measure(whole)
+    return max(given * share, _LEAST_SAMPLE_SIZE)
 
 
 @dataclass(frozen=True)
 class Resampler:
-    """`options` has the criterion that the first search used, even where "auto" would choose another on fewer rows."""
+    """Each search is the one that the user's call would make of those rows, with the columns of all the rows."""
 
     design: Design
     options: Options
     method: Method
 
-    def _on_rows(self, rows: np.ndarray) -> Design:
-        """Terms keep their columns. One that these rows do not vary adds nothing, and so is not chosen."""
-        design, sample = copy.copy(self.design), self.design.sample
-        observed = sample.observed.on_rows(rows)
-        self.options.model_family.require_variation(observed)
-        design.sample = SimpleNamespace(
-            observed=observed,
-            y=observed.y,
-            weights=observed.weights,
-            kinship=None if sample.kinship is None else sample.kinship[np.ix_(rows, rows)],
-            used_rows=np.isin(np.arange(len(sample.used_rows)), np.flatnonzero(sample.used_rows)[rows]),
-            response=sample.response,
-            variable=sample.variable,
-            values=lambda at: sample.values(at)[rows],
-            block_values=lambda *blocks: sample.block_values(*blocks)[rows],
-            offsets=(),
-            strata=sample.strata,
-            splits=sample.splits and on_rows(sample.splits, rows),
-            array_offset=False,
-        )
-        design.matrix = design.matrix.on_rows(rows) if isinstance(design.matrix, Products) else design.matrix[rows]
-        return design
-
     def select(self, rows: np.ndarray, seed: int, most: int | None = None) -> Chosen:
         """`most` further limits the size."""
         method, options = self.method, replace(self.options, seed=seed, n_jobs=1, n_best=1, progress=False)
+        design = self.design.on_rows(rows)
         try:
+            options.model_family.require_variation(design.sample.observed)
+            sample_size = _sample_size_on(design.sample.observed, self.design.sample.observed, options)
             with single_threaded_blas():
-                prepared = prepare_problem(self._on_rows(rows), options, Notes(quiet=True))
+                prepared = prepare_problem(design, replace(options, sample_size=sample_size), Notes(quiet=True))
                 problem = prepared.problem
                 if most is not None and most < problem.max_size:
                     prepared = replace(prepared, problem=replace(problem, max_size=max(most, problem.min_size)))

@@ -33,9 +33,8 @@ def _tail(statistic: np.ndarray | float, width: int, df: np.ndarray | float) -> 
     return fdtrc(width, df, statistic)
 
 
-def one_split(resampler: Resampler, task: tuple[np.ndarray, int]) -> dict[int, Test]:
-    (shuffled, seed), design = task, resampler.design
-    choosing, testing = np.sort(shuffled[: len(shuffled) // 2]), np.sort(shuffled[len(shuffled) // 2 :])
+def one_split(resampler: Resampler, task: tuple[tuple[np.ndarray, np.ndarray], int]) -> dict[int, Test]:
+    ((choosing, testing), seed), design = task, resampler.design
     terms = resampler.select(choosing, seed, len(testing) - 2).terms
     layout = Layout(np.array(design.start), {}, [])
     fit = resampler.fit(np.asarray(dense(design.matrix[:, layout.columns(terms)]), dtype=float), testing)

@@ -1,0 +1,104 @@
+"""A repeated search is the one that the user asked for."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from family_samples import sample
+from problems import quietly
+from sklearn.model_selection import GroupKFold, KFold
+
+import varsel
+from varsel._data.units import SamplingUnits
+
+
+def sites(seed=0, n_sites=12, n_each=10):
+    """The columns z0 to z5 are constant within a site, and only x has an effect."""
+    random = np.random.default_rng(seed)
+    site = random.permutation(np.repeat(np.arange(n_sites), n_each))
+    data = pd.DataFrame(random.normal(size=(n_sites, 6))[site]).add_prefix("z")
+    x, noise = random.normal(size=(2, len(site)))
+    return data.assign(site=site, x=x, y=x + random.normal(size=n_sites)[site] + 0.5 * noise)
+
+
+def subsamples(data, count, fraction):
+    order = (np.random.default_rng([0, at]).permutation(len(data)) for at in range(count))
+    return [data.iloc[np.sort(rows[: round(fraction * len(data))])] for rows in order]
+
+
+def test_groups_are_drawn_whole():
+    labels = np.random.default_rng(0).integers(10, 19, 100)
+    units, random = SamplingUnits.groups(labels), np.random.default_rng(1)
+    first, second = units.halves(random)
+    assert sorted([*first, *second]) == list(range(100))
+    assert (len(set(labels[first])), len(set(labels[second]))) == (4, 5)
+    rows = units.subsample(2 / 3, random)
+    assert (len(set(labels[rows])), len(rows)) == (6, np.isin(labels, labels[rows]).sum())
+    for classes in (None, labels < 13):
+        table = pd.crosstab(labels, units.folds(3, 0, classes)) > 0
+        assert (table.sum(axis=1).tolist(), table.sum().tolist()) == ([1] * 9, [3] * 3)
+    assert table.loc[:12].sum().tolist() == [1, 1, 1]
+
+
+def test_a_sample_takes_along_everything_that_belongs_to_a_row():
+    data = sample(n=83).assign(a=lambda d: d.a.mask(d.index < 2))
+    options = {"weights": "w", "offset": "o", "kinship": np.eye(83) + 0.1}
+    whole = quietly(varsel.select, "y ~ a + g + poly(b, 2)", data, **options)._analysis.design.sample
+    part = whole.on_rows(np.arange(10, 40))
+    for values in (vars(part) | vars(part.observed) | vars(part.units)).values():
+        assert 81 not in getattr(values, "shape", ())
+    assert list(part.index) == list(np.flatnonzero(part.used_rows)) == list(range(12, 42))
+
+
+def test_an_automatic_criterion_is_chosen_again():
+    data = pd.DataFrame(np.random.default_rng(1).normal(size=(40, 21))).add_prefix("x")
+    fit = varsel.select("x20 ~ .", data)
+    fits = [varsel.select("x20 ~ .", part) for part in subsamples(data, 6, 0.6)]
+    assert (fit.criterion, fits[0].criterion) == ("bic", "ebic_r")
+    assert list(fit.stability(6, fraction=0.6)) == list(np.mean([each.support for each in fits], axis=0))
+
+
+@pytest.mark.parametrize("counts_trials", [True, False])
+def test_a_given_sample_size_shrinks_with_the_rows(counts_trials):
+    def select(rows):
+        size = (rows.good + rows.bad).sum() if counts_trials else len(rows) / 2
+        return varsel.select("cbind(good, bad) ~ a + b + c + d + o + s", rows, family="binomial", sample_size=size)
+
+    data = sample(n=120)
+    expected = np.mean([quietly(select, part).support for part in subsamples(data, 25, 0.3)], axis=0)
+    assert list(quietly(select, data).stability(25, fraction=0.3)) == list(expected)
+
+
+@pytest.mark.parametrize("given", ["name", "pairs"])
+def test_the_groups_of_the_criterion_are_held_out_whole(given):
+    data = sites(n_sites=6)
+    folds = "site" if given == "name" else list(GroupKFold(6).split(data, groups=data.site))
+    found = varsel.select("y ~ x + z0 + z1", data, criterion=varsel.CV(folds)).cross_validate()
+    assert len(found.folds) == 6
+    for site, rows in data.groupby("site"):
+        others = varsel.select("y ~ x + z0 + z1", data[data.site != site], criterion=varsel.CV("site"))
+        assert list(found.predictions[rows.index]) == pytest.approx(list(others.predict(rows)))
+
+
+def test_stability_draws_the_groups_of_the_criterion():
+    data = sites()
+    formula = "y ~ x + z0 + z1 + z2"
+    fit = varsel.select(formula, data, criterion=varsel.CV("site"))
+    units, expected = fit._analysis.design.sample.units, []
+    for at in range(3):
+        drawn = data.site.iloc[units.subsample(0.5, np.random.default_rng([0, at]))].unique()
+        assert len(drawn) == 6
+        expected.append(varsel.select(formula, data[data.site.isin(drawn)], criterion=varsel.CV("site")).support)
+    assert list(fit.stability(3, fraction=0.5)) == list(np.mean(expected, axis=0))
+
+
+def test_folds_that_were_drawn_at_random_are_no_groups():
+    fit = varsel.select("y ~ x + z0", sites(), criterion=varsel.CV(KFold(3, shuffle=True, random_state=0)))
+    assert len(fit.cross_validate(5).folds) == 5
+
+
+def test_folds_may_name_a_column():
+    data = sites().assign(y=lambda d: d.y.mask(d.index == 3))
+    fit = varsel.select("y ~ x + z0", data)
+    assert fit.cross_validate("site").folds.equals(fit.cross_validate(data.site.to_numpy()).folds)
+    with pytest.raises(varsel.DataError, match="Did you mean 'site'"):
+        fit.cross_validate("sites")

@@ -1,0 +1,67 @@
+"""Draws folds, halves and subsamples of the rows. Nothing else does."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varsel._support.errors import OptionError
+
+# Fewer rows than this leave no model a residual.
+_LEAST_ROWS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class SamplingUnits:
+    """The units are groups of rows that must stay together, or else the single rows. Rows come back in their order."""
+
+    # For each row, the number of its unit, from 0 and without gaps.
+    numbers: np.ndarray
+    are_groups: bool
+
+    @staticmethod
+    def single_rows(n_rows: int) -> "SamplingUnits":
+        return SamplingUnits(np.arange(n_rows), False)
+
+    @staticmethod
+    def groups(labels: np.ndarray) -> "SamplingUnits":
+        """`labels` has a value, or a row of values, for each row."""
+        numbers = np.unique(labels, axis=0, return_inverse=True)[1].ravel()
+        if numbers.max() + 1 == len(numbers):
+            return SamplingUnits.single_rows(len(numbers))
+        return SamplingUnits(numbers, True)
+
+    def __len__(self) -> int:
+        return int(self.numbers.max()) + 1
+
+    def on_rows(self, rows: np.ndarray) -> "SamplingUnits":
+        return SamplingUnits(np.unique(self.numbers[rows], return_inverse=True)[1], self.are_groups)
+
+    def folds(self, count: int, seed: int, classes: np.ndarray | None = None) -> np.ndarray:
+        """For each row, its fold from 0. Groups that are fewer than `count` are a fold each.
+
+        The rows' `classes` are spread evenly over the folds, so that a rare one is not held out whole.
+        """
+        if count > len(self.numbers):
+            raise OptionError(f"folds={count} is more than the {len(self.numbers):,} rows.")
+        random, in_turn = np.random.default_rng(seed), np.arange(len(self)) % count
+        if classes is None:
+            return random.permutation(in_turn)[self.numbers]
+        mean_classes = np.bincount(self.numbers, classes) / np.bincount(self.numbers)
+        folds = np.empty_like(in_turn)
+        folds[np.lexsort((random.random(len(self)), mean_classes))] = in_turn
+        return folds[self.numbers]
+
+    def subsample(self, fraction: float, random: np.random.Generator) -> np.ndarray:
+        """The rows of this share of the units, drawn without replacement."""
+        count = round(fraction * len(self))
+        if not self.are_groups:
+            count = max(count, _LEAST_ROWS)
+        return self._rows_of(random.permutation(len(self))[: max(count, 1)])
+
+    def halves(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of each half of the units. An odd unit goes to the second."""
+        first, second = np.split(random.permutation(len(self)), [len(self) // 2])
+        return self._rows_of(first), self._rows_of(second)
+
+    def _rows_of(self, units: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(np.isin(self.numbers, units))
