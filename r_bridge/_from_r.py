@@ -34,7 +34,7 @@ def _add(variable: dict[str, Any], data: dict[str, Any]) -> str:
     """Put a variable's columns among the data, and spell it for a formula."""
     name, columns = variable["name"], [np.atleast_1d(column) for column in variable["columns"]]
     if variable["levels"]:
-        factor = pd.Categorical.from_codes(columns[0] - 1, variable["levels"])
+        factor = pd.Categorical.from_codes(columns[0] - 1, variable["levels"], variable["is_ordered"])
         columns = [factor if variable["has_order"] else np.asarray(factor)]
     names = [name] if len(columns) == 1 else [f"{name}[, {place + 1}]" for place in range(len(columns))]
     data.update(zip(names, columns, strict=True))

@@ -12,7 +12,9 @@
 # varsel's own coefficients. varsel_select_covariance(formula, cov, n, means) selects from a covariance matrix.
 local({
   folder <- dirname(reticulate::import("varsel.r_bridge")$R_FILE)
-  for (part in c("families.R", "shrunken.R", "covariance.R")) sys.source(file.path(folder, part), environment())
+  for (part in c("families.R", "rows.R", "shrunken.R", "covariance.R")) {
+    sys.source(file.path(folder, part), environment())
+  }
 
   refuse <- function(...) stop(..., call. = FALSE)
 
@@ -92,6 +94,19 @@ local({
     is.call(expression) && sub("^survival:::?", "", deparse(expression[[1]])[1]) %in% functions
   }
 
+  # model.frame would take the bar of (1 | g) for "or". Only between two logicals can it mean that.
+  refuse_random_effects <- function(formula, data) {
+    is_logical <- function(side) {
+      tryCatch(is.logical(eval(side, data, environment(formula))), condition = function(condition) FALSE)
+    }
+    for (variable in as.list(attr(stats::terms(formula[-2], allowDotAsName = TRUE), "variables"))[-1]) {
+      if (is_call_of(variable, c("|", "||")) && !(is_logical(variable[[2]]) && is_logical(variable[[3]]))) {
+        text <- deparse1(variable)
+        refuse("varsel cannot fit the random effect (", text, "). For a logical 'or', write I(", text, ").")
+      }
+    }
+  }
+
   # coxph gives these a meaning of its own, so they must not be taken for ordinary columns.
   require_plain_terms <- function(frame, expressions) {
     special <- vapply(expressions, is_call_of, NA, c("cluster", "tt")) |
@@ -114,34 +129,8 @@ local({
     }
     list(
       name = name, columns = columns, levels = as.list(levels(values)), has_order = has_order,
-      is_survival = inherits(values, "Surv")
+      is_ordered = is.ordered(values), is_survival = inherits(values, "Surv")
     )
-  }
-
-  # The complete rows. The column (row) has the place of each in the data.
-  frame_of <- function(formula, asked, missing, home) {
-    framing <- asked[c(1, match(c("data", "weights", "subset"), names(asked), 0))]
-    framing[[1]] <- quote(stats::model.frame)
-    framing$formula <- formula
-    framing$row <- bquote(seq_len(NROW(.(formula[[2]]))))
-    framing$na.action <- if (identical(missing, "raise")) stats::na.fail else stats::na.omit
-    eval(framing, home)
-  }
-
-  # The shortest `subset` argument that leaves a fitter with the usable rows of the frame.
-  subset_of <- function(frame, usable, asked) {
-    n_incomplete <- length(attr(frame, "na.action"))
-    if (!n_incomplete && all(usable)) return(asked$subset)
-    rows <- frame[["(row)"]][usable]
-    if (is.null(asked$subset)) -setdiff(seq_len(nrow(frame) + n_incomplete), rows) else rows
-  }
-
-  # A number of folds as it is, and labels for the rows of the data as numbers for those of the frame.
-  folds_of <- function(folds, frame, n_rows) {
-    if (is.null(folds) || (is.numeric(folds) && length(folds) == 1)) return(folds)
-    if (length(folds) != n_rows) refuse("folds must be a number, or have a label for each of the ", n_rows, " rows.")
-    if (anyNA(folds <- folds[frame[["(row)"]]])) refuse("folds has missing labels.")
-    match(folds, unique(folds))
   }
 
   select <- function(formula, data, weights = NULL, family = "gaussian", ...,
@@ -153,7 +142,9 @@ local({
     formula <- stats::formula(stats::as.formula(formula, parent.frame()))
     if (length(formula) != 3) refuse("The formula needs a response, as in y ~ a + b.")
     if (!is.null(asked$offset)) formula[[3]] <- call("+", formula[[3]], call("offset", asked$offset))
-    frame <- frame_of(formula, asked, list(...)[["missing"]], parent.frame())
+    values <- values_of(asked, if (!missing(data)) data, environment(formula))
+    refuse_random_effects(formula, values$data)
+    frame <- frame_of(formula, values, list(...)[["missing"]], parent.frame())
     all_terms <- attr(frame, "terms")
     expressions <- as.list(attr(all_terms, "variables"))[-1]
     require_plain_terms(frame, expressions)
@@ -172,9 +163,8 @@ local({
     options <- c(as_options(list(...), names(terms)), family = family)
     options <- c(options, lapply(Filter(Negate(is.null), rows), as.double))
     if (!is.null(asked$folds)) {
-      columns <- if (!missing(data)) data
-      n_rows <- NROW(eval(formula[[2]], columns, environment(formula)))
-      options$folds <- folds_of(eval(asked$folds, columns, parent.frame()), frame, n_rows)
+      n_rows <- NROW(eval(formula[[2]], values$data, environment(formula)))
+      options$folds <- folds_of(eval(asked$folds, values$data, parent.frame()), frame, n_rows)
     }
     intercept <- attr(all_terms, "intercept") == 1
     found <- in_python("select", variables, terms, strata, intercept, options)
@@ -192,11 +182,8 @@ local({
     home <- environment(formula)
     if (length(strata)) home <- list2env(list(strata = survival::strata), parent = home)
     chosen <- lapply(terms[as.logical(unlist(found$support))], function(term) expressions[unlist(term)])
-    fitting <- fitting_call(
-      family, formula_of(response, chosen, intercept, c(offsets, strata), home), asked$data, asked$weights
-    )
-    fitting$subset <- subset_of(frame, weighted | family$takes_zero_weights, asked)
-    fit <- fit_by(fitting, parent.frame())
+    fitting <- fitting_call(family, formula_of(response, chosen, intercept, c(offsets, strata), home), NULL, NULL)
+    fit <- fit_to_rows(fitting, frame, weighted | family$takes_zero_weights, asked, values, parent.frame())
     fit$varsel <- facts_of(found)
     if (!is.null(fit$varsel$shrunken)) {
       fit$varsel$candidates <- stats::delete.response(all_terms)

@@ -46,6 +46,44 @@ CASES = {
         same(fit$varsel$score, BIC(glm(Claims ~ Group + Age, poisson, MASS::Insurance, offset = log(Holders))))
         same(fit$varsel$score, BIC(fit))
     """,
+    "arguments are evaluated once": """
+        n_calls <- 0
+        counted <- function(value) {n_calls <<- n_calls + 1; value}
+        fit <- varsel_select(
+          Ozone ~ Wind + Temp + Solar.R, counted(airquality[sample(153, 120), ]),
+          weights = counted(rexp(120)), subset = counted(sample(120, replace = TRUE)), folds = NULL
+        )
+        same(n_calls, 3)
+        same(fit$varsel$score, BIC(fit) - log(nobs(fit)))
+        same(fit$call$data, quote(counted(airquality[sample(153, 120), ])))
+        fit <- varsel_select(survival::Surv(time, status) ~ sex, survival::lung[sample(228, 200), ], family = "cox")
+        same(model.frame(fit)[[1]][, "time"], unname(fit$y[, "time"]))
+        same(nobs(varsel_select(Freq ~ Sex + Age, Titanic, subset = Class != "Crew")), 24)
+        same(coef(with(mtcars, varsel_select(mpg ~ wt, subset = am == 1))), coef(lm(mpg ~ wt, mtcars, am == 1)))
+    """,
+    "update": """
+        sorted <- airquality[order(airquality$Wind), ]
+        subsets <- alist(NULL, Month > 6 | Day < 9, which(Month > 6), -which(Month > 6), rep(which(Day > 9), 2))
+        for (subset in c(subsets, list(as.character(1:90)))) {
+          fit <- eval(bquote(varsel_select(Ozone ~ Temp + Solar.R, airquality, subset = .(subset), max_size = 1)))
+          same(coef(fit), coef(lm(Ozone ~ Temp, eval(bquote(lm(Ozone ~ ., airquality, .(subset))))$model)))
+          same(coef(update(fit, data = sorted)), coef(fit))
+          same(nobs(update(fit, Temp ~ 1)), nobs(fit))
+        }
+        lung <- transform(survival::lung, w = rep(0:3, 57))
+        fit <- suppressWarnings(varsel_select(
+          survival::Surv(time, status) ~ sex + meal.cal, lung, weights = w, family = "cox", include = "sex"
+        ))
+        same(fit$n, sum(lung$w > 0 & !is.na(lung$meal.cal)))
+        same(coef(update(fit, data = lung[228:1, ])), coef(fit))
+    """,
+    "random effects": """
+        for (term in c("(1 | cyl)", "(wt | cyl)", "(0 + wt || cyl)", "(1 | factor(cyl) / gear)", "hp:(1 | cyl)")) {
+          refused(varsel_select(paste("mpg ~ . +", term), mtcars), "random effect")
+        }
+        either <- mpg ~ (wt > 3 | hp > 150)
+        same(coef(varsel_select(either, mtcars)), coef(lm(either, mtcars)))
+    """,
     "ridge": """
         fit <- varsel_select(Ozone ~ ., airquality, ridge = 5)
         theirs <- coef(MASS::lm.ridge(formula(fit), na.omit(airquality), lambda = 5))

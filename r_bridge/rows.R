@@ -1,0 +1,75 @@
+# Part of varsel.R: the rows that are searched, and a fit to the same rows.
+
+# The values of data, weights and subset. Each is evaluated once, since it may be random, as in subset = sample(n, 20).
+values_of <- function(asked, data, home) {
+  is_as_model_frame_reads_it <- is.data.frame(data) || is.environment(data) || !is.object(data)
+  if (!is_as_model_frame_reads_it) data <- as.data.frame(data)
+  if (is.array(data)) refuse("data must be a data frame, not a matrix or an array.")
+  list(data = data, weights = eval(asked$weights, data, home), subset = eval(asked$subset, data, home))
+}
+
+# Runs the call on those values. The data go by a name, so that an error does not print them all.
+run_on <- function(values, call, home, run = eval) {
+  call$data <- quote(.varsel_data)
+  call$weights <- values$weights
+  call$subset <- values$subset
+  run(call, list2env(list(.varsel_data = values$data), parent = home))
+}
+
+# The complete rows. The column (row) has the place of each in the data, and the attribute has_gaps marks the columns
+# that cost rows.
+frame_of <- function(formula, values, missing, home) {
+  has_gaps <- NULL
+  leave_out <- function(frame) {
+    has_gaps <<- vapply(frame[!is.na(frame[["(row)"]]), , drop = FALSE], anyNA, NA)
+    if (identical(missing, "raise")) stats::na.fail(frame) else stats::na.omit(frame)
+  }
+  framing <- bquote(stats::model.frame(.(formula), row = seq_len(NROW(.(formula[[2]]))), na.action = .(leave_out)))
+  frame <- run_on(values, framing, home)
+  structure(frame, has_gaps = has_gaps)
+}
+
+# The `subset` argument that update() will find in the call. It picks the usable rows by their contents, so it holds for
+# other data and in any order.
+subset_of <- function(frame, drops_zero_weights, asked, values) {
+  variables <- as.list(attr(attr(frame, "terms"), "variables"))[-1]
+  has_gaps <- attr(frame, "has_gaps")
+  incomplete <- variables[has_gaps[seq_along(variables)]]
+  if (isTRUE(has_gaps["(weights)"])) incomplete <- c(incomplete, list(asked$weights))
+  conditions <- list()
+  if (length(incomplete)) conditions <- list(as.call(c(quote(stats::complete.cases), incomplete)))
+  if (drops_zero_weights) conditions <- c(conditions, call(">", asked$weights, 0))
+  if (!length(conditions)) return(asked$subset)
+
+  usable <- joined("&", conditions)
+  if (is.null(values$subset)) return(usable)
+  if (is.logical(values$subset)) return(call("&", asked$subset, usable))
+  if (is.character(values$subset)) {
+    is_kept <- !drops_zero_weights | row.names(frame) %in% row.names(frame)[stats::model.weights(frame) > 0]
+    return(row.names(values$data)[frame[["(row)"]][is_kept]])
+  }
+  if (any(values$subset < 0, na.rm = TRUE)) return(bquote(setdiff(which(.(usable)), -.(asked$subset))))
+  # Unlike intersect, this keeps the repeats of a bootstrap sample.
+  bquote(which(.(usable))[match(.(asked$subset), which(.(usable)), 0)])
+}
+
+# The fit of the frame's usable rows, with a call in the user's own words. It keeps its model frame, which survfit and
+# the like would otherwise evaluate anew.
+fit_to_rows <- function(fitting, frame, usable, asked, values, home) {
+  subset <- subset_of(frame, !all(usable), asked, values)
+  if (!is.null(subset)) values$subset <- frame[["(row)"]][usable]
+  fitting$model <- TRUE
+  fit <- run_on(values, fitting, home, fit_by)
+  others <- as.list(fit$call)[!names(fit$call) %in% c("data", "weights", "subset", "model")]
+  as_asked <- Filter(Negate(is.null), list(data = asked$data, weights = asked$weights, subset = subset))
+  fit$call <- as.call(append(others, as_asked, after = match("formula", names(others))))
+  fit
+}
+
+# A number of folds as it is, and labels for the rows of the data as numbers for those of the frame.
+folds_of <- function(folds, frame, n_rows) {
+  if (is.null(folds) || (is.numeric(folds) && length(folds) == 1)) return(folds)
+  if (length(folds) != n_rows) refuse("folds must be a number, or have a label for each of the ", n_rows, " rows.")
+  if (anyNA(folds <- folds[frame[["(row)"]]])) refuse("folds has missing labels.")
+  match(folds, unique(folds))
+}
