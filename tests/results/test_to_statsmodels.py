@@ -41,6 +41,37 @@ def test_anova_is_that_of_statsmodels_own_formula(formula, kind, engine, monkeyp
         assert_allclose(ours.loc[theirs.index], theirs, rtol=1e-7)
 
 
+@pytest.mark.parametrize("engine", ["patsy", "formulaic"])
+@pytest.mark.parametrize(
+    ("formula", "term"),
+    [("y ~ a + g + s", "g"), ("y ~ 0 + g + a", "g"), ("y ~ g * a + C(w)", "C(w)"), ("count ~ a + grade", "grade")],
+)
+def test_levels_are_compared_as_with_statsmodels_own_formula(formula, term, engine, monkeypatch):
+    data, is_count = sample(), formula.startswith("count")
+    theirs = (smf.poisson(formula, data).fit(disp=False) if is_count else smf.ols(formula, data).fit()).t_test_pairwise
+    expected = theirs(term).result_frame[["coef", "std err", "pvalue-hs"]]
+    if hasattr(statsmodels.formula, "options"):
+        monkeypatch.setattr(statsmodels.formula.options, "formula_engine", engine)
+    result = stored(whole(formula, data, family="poisson" if is_count else "gaussian").to_statsmodels())
+    pd.testing.assert_frame_equal(result.t_test_pairwise(term).result_frame[expected.columns], expected, rtol=1e-4)
+    with pytest.raises(varsel.OptionError, match="'a' has no levels"):
+        result.t_test_pairwise("a")
+
+
+def test_results_that_are_derived_from_it_take_new_rows_by_name():
+    data, new = sample(), sample(1, 5)
+    fit = whole("y ~ log(amount) + g", data, weights="w")
+    result = stored(fit.to_statsmodels())
+    robust = result.get_robustcov_results("HC3")
+    clustered = robust.get_robustcov_results("cluster", groups=data.time.astype(int))
+    for derived in (stored(robust), clustered, result.model.fit(cov_type="HC1"), result.model.fit_regularized(L1_wt=0)):
+        assert_allclose(derived.predict(new), fit.predict(new))
+    theirs = smf.wls("y ~ np.log(amount) + g", data, weights=data.w).fit(cov_type="HC3")
+    assert_allclose(robust.get_prediction(new).se_mean, theirs.get_prediction(new).se_mean)
+    fit = whole("count ~ g + offset(o)", data, family="poisson")
+    assert_allclose(fit.to_statsmodels().model.fit(cov_type="HC0").predict(new), fit.predict(new))
+
+
 def test_sequential_sums_of_squares_and_prediction_intervals_are_those_of_r():
     result = whole("breaks ~ wool * tension", dataset("datasets", "warpbreaks")).to_statsmodels()
     assert_allclose(anova_lm(result)["sum_sq"], [450.6667, 2034.2593, 1002.7778, 5745.1111], rtol=1e-6)

@@ -21,6 +21,7 @@ from varsel._formula.syntax import code_of, names_in
 from varsel._result import storage
 from varsel._result.prediction import Prediction
 from varsel._result.record import Record
+from varsel._support.errors import OptionError
 from varsel._support.pickling import pickle_in
 
 
@@ -28,6 +29,22 @@ class TermColumns(NamedTuple):
     # The names of its variables; the intercept has none.
     variables: tuple[str, ...]
     columns: slice
+    # Those of a factor that is a term by itself, if none of its columns is aliased.
+    levels: tuple[Any, ...] | None = None
+
+    @property
+    def coding(self) -> np.ndarray:
+        """A row for each level. The first level has a column only where it takes the intercept's place."""
+        n_columns = self.columns.stop - self.columns.start
+        return np.eye(len(self.levels or ()))[:, -n_columns:]
+
+
+class ByFactor(dict[Any, Any]):
+    """What statsmodels looks up to compare the levels of a factor."""
+
+    def __missing__(self, factor: Any) -> Any:
+        name = factor.name() if hasattr(factor, "name") else str(factor)
+        raise OptionError(f"{name!r} has no levels to compare: it is not a factor, or some of its columns are aliased.")
 
 
 def _terms(record: Record) -> list[TermColumns]:
@@ -36,14 +53,18 @@ def _terms(record: Record) -> list[TermColumns]:
     selected = {selection.candidates[place] for place in selection.models[0].terms}
     terms, width = [TermColumns((), slice(0, 1))] * estimates.intercept, 0
     for block in recipe.blocks:
-        width += block_width(block, recipe.variables.__getitem__)
+        n_columns = block_width(block, recipe.variables.__getitem__)
+        width += n_columns
         labels = tuple(recipe.variables[at].label for at, _ in block)
         codes = tuple(code_of(recipe.variables[at].node) for at, _ in block)
         names = codes if ":".join(codes) in selected else labels
         start = terms[-1].columns.stop if terms else 0
         stop = estimates.intercept + int(np.searchsorted(estimates.kept, width))
         if stop > start and (":".join(names) in selected or block is recipe.blocks[-1]):
-            terms.append(TermColumns(("`Intercept`",) if names == ("Intercept",) else names, slice(start, stop)))
+            names = ("`Intercept`",) if names == ("Intercept",) else names
+            (first, _), *others = block
+            levels = recipe.variables[first].levels if not others and stop - start == n_columns else None
+            terms.append(TermColumns(names, slice(start, stop), levels))
     return terms
 
 
@@ -55,11 +76,18 @@ class DataWithTerms(PandasData):
 
     @property
     def design_info(self) -> Any:
-        from patsy import DesignInfo, LookupFactor, Term
+        from patsy import ContrastMatrix, DesignInfo, FactorInfo, LookupFactor, SubtermInfo, Term
 
         info = DesignInfo(self.column_names)
         info.term_slices = {Term(list(map(LookupFactor, term.variables))): term.columns for term in self.terms}
         info.term_name_slices = {term.name(): columns for term, columns in info.term_slices.items()}
+        info.factor_infos, info.term_codings = ByFactor(), {}
+        for term, own in zip(info.term_slices, self.terms, strict=True):
+            if own.levels:
+                (factor,), names = term.factors, self.column_names[own.columns]
+                info.factor_infos[factor] = FactorInfo(factor, "categorical", {}, categories=own.levels)
+                contrasts = {factor: ContrastMatrix(own.coding, names)}
+                info.term_codings[term] = [SubtermInfo([factor], contrasts, len(names))]
         return info
 
     @property
@@ -72,6 +100,7 @@ class DataWithTerms(PandasData):
         from formulaic import ModelSpec, SimpleFormula
         from formulaic.materializers.base import EncodedTermStructure
         from formulaic.parser.types import Factor, Term
+        from formulaic.transforms.contrasts import ContrastsState, TreatmentContrasts
 
         terms = [
             Term(
@@ -84,7 +113,15 @@ class DataWithTerms(PandasData):
             EncodedTermStructure(term, [], self.column_names[own.columns])
             for term, own in zip(terms, self.terms, strict=True)
         ]
-        return ModelSpec(formula=SimpleFormula(terms, _ordering="none"), structure=structure)
+        encodings = ByFactor()
+        for term in self.terms:
+            if term.levels:
+                state = {
+                    "categories": term.levels,
+                    "contrasts": ContrastsState(TreatmentContrasts(), list(term.levels)),
+                }
+                encodings[term.variables[0]] = Factor.Kind.CATEGORICAL, state
+        return ModelSpec(formula=SimpleFormula(terms, _ordering="none"), structure=structure, encoder_state=encodings)
 
 
 class ByName:
@@ -169,6 +206,29 @@ pickle_in(
 )
 
 
+class Refitting:
+    """A method that makes another result for the same columns, which then takes new rows by name too."""
+
+    def __init__(self, owner: Any, method: str, record: Record) -> None:
+        self._owner, self._method, self._record = owner, method, replace(record, rows=None)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        result = getattr(type(self._owner), self._method)(self._owner, *arguments, **keywords)
+        _add_methods(result, self._record)
+        return result
+
+
+def _add_methods(wrapped: Any, record: Record) -> None:
+    results = getattr(wrapped, "_results", wrapped)
+    for method in ("predict", "get_prediction"):
+        if hasattr(results, method):
+            setattr(results, method, ByName(results, method, record))
+    if hasattr(results, "get_robustcov_results"):
+        results.get_robustcov_results = Refitting(results, "get_robustcov_results", record)
+    if np.ndim(getattr(results, "params", None)) == 2:
+        results.wald_test_terms = JointWaldTests(results)
+
+
 def _with_intercept(columns: np.ndarray, record: Record) -> np.ndarray:
     return np.column_stack(
         [np.ones((len(columns), int(record.estimates.intercept))), columns[:, record.estimates.kept]]
@@ -187,12 +247,10 @@ def _fit(fit: Prediction) -> Any:
 
 def to_statsmodels(fit: Prediction) -> Any:
     wrapped = _fit(fit)
-    results = getattr(wrapped, "_results", wrapped)
-    data = results.model.data
+    model, data = wrapped.model, wrapped.model.data
     data.__class__, data.terms, data.column_names = DataWithTerms, _terms(fit._record), list(fit._column_names)
-    for method in ("predict", "get_prediction"):
-        if hasattr(results, method):
-            setattr(results, method, ByName(results, method, fit._record))
-    if np.ndim(results.params) == 2:
-        results.wald_test_terms = JointWaldTests(results)
+    _add_methods(wrapped, fit._record)
+    for method in ("fit", "fit_regularized"):
+        if hasattr(model, method):
+            setattr(model, method, Refitting(model, method, fit._record))
     return wrapped
