@@ -268,7 +268,7 @@ def test_a_row_without_a_response_or_a_weight_may_hold_anything(unusable, value)
 @pytest.mark.parametrize(
     "index", [np.arange(120)[::-1], np.arange(120) + 10, np.arange(120) + 500, [f"r{row}" for row in range(120)]]
 )
-def test_a_series_for_other_rows_is_refused(option, index):
+def test_a_series_for_other_rows_is_refused_or_warned_of(option, index):
     data = simple().set_axis(np.arange(120) + 1000 * (option == "kinship" and index[0] != 119))
     values = pd.Series(np.linspace(1, 2, 120), index)
     calls = {
@@ -276,7 +276,9 @@ def test_a_series_for_other_rows_is_refused(option, index):
         "predict": lambda: varsel.select("y ~ .", data, offset=values.to_numpy()).predict(data, offset=values),
         "kinship": lambda: varsel.select("y ~ .", data, kinship=pd.DataFrame(np.eye(120), index, index)),
     }
-    with pytest.raises(varsel.DataError, match=r"index of|lacks the rows"):
+    is_refused = option == "kinship" or index[0] == 119
+    told = pytest.raises(varsel.DataError, match=r"another order|lacks the rows")
+    with told if is_refused else pytest.warns(varsel.VarselWarning, match="matched by position"):
         calls.get(option, lambda: varsel.select("y ~ .", data, **{option: values}))()
 
 

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.recipe import stratum_numbers
-from varsel._data.table import Table, as_column
+from varsel._data.table import Table, as_column, as_frame
 from varsel._data.variables import Variable, label_of, require_finite
 from varsel._families.response import LeftSide, ResponseColumn
 from varsel._formula.syntax import Call, Literal, Name, Node
-from varsel._support.errors import DataError, FormulaError
+from varsel._support.errors import DataError, FormulaError, Notes
 
 # The calls that join several columns into a response, with the names that their arguments may have.
 _ARGUMENTS = {"Surv": ("time", "time2", "event"), "cbind": None}
+# A y with more columns than this is taken to have the wrong shape, and not to be counts of classes.
+_MOST_RESPONSE_COLUMNS = 12
 
 
 def _arguments(call: Call) -> list[Node]:
@@ -36,9 +38,12 @@ def _columns_of(values: Any) -> list[Any]:
     """Of a table or a matrix. Records of an event and a time, as scikit-survival has them, give the time first."""
     if isinstance(values, np.ndarray) and values.dtype.names:
         return sorted((values[name] for name in values.dtype.names), key=lambda column: column.dtype == bool)
-    if isinstance(values, pd.DataFrame):
-        return [column for _, column in values.items()] if values.shape[1] <= 3 else []
-    return list(np.asarray(values).T) if np.ndim(values) == 2 and np.shape(values)[1] <= 3 else []
+    if np.ndim(values) != 2 or np.shape(values)[1] > _MOST_RESPONSE_COLUMNS:
+        return []
+    frame = as_frame(values)
+    if frame is None:
+        return list(np.asarray(values).T)
+    return [column if frame is values else column.array for _, column in frame.items()]
 
 
 def _coded(label: str, codes: np.ndarray, levels: tuple[Any, ...], has_order: bool) -> ResponseColumn:
@@ -48,8 +53,9 @@ def _coded(label: str, codes: np.ndarray, levels: tuple[Any, ...], has_order: bo
 class Essentials:
     """Reads the columns that every model needs. It keeps their `variables`, and by name their `gaps`."""
 
-    def __init__(self, table: Table) -> None:
-        self._table, self.variables, self.gaps = table, list[Variable](), dict[str, np.ndarray]()
+    def __init__(self, table: Table, notes: Notes) -> None:
+        self._table, self._notes = table, notes
+        self.variables, self.gaps = list[Variable](), dict[str, np.ndarray]()
 
     def column(self, given: Any, role: str, label: str = "") -> tuple[Variable | None, ResponseColumn]:
         """An array has no variable, and is known by `label`, or else by its role."""
@@ -73,9 +79,12 @@ class Essentials:
         return variable, _coded(variable.label, values, variable.levels, has_order)
 
     def _array(self, given: Any, label: str) -> ResponseColumn:
-        values = as_column(given, label, self._table)
+        column = as_column(given, label, self._table, self._notes)
+        values, kind = column.values(column.names[0]), column.kind(column.names[0])
+        if kind in ("dates", "durations"):
+            self._table.dates.append(label)
         if isinstance(values, pd.Categorical):
-            has_order = isinstance(getattr(given, "dtype", None), pd.CategoricalDtype)
+            has_order = kind != "text"
             return _coded(label, values.codes, tuple(values.categories.tolist()), has_order)
         require_finite(label, values, self._table.index)
         return ResponseColumn(label, values)

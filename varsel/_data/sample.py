@@ -22,6 +22,7 @@ from varsel._data.variables import Variable, label_of, require_finite
 from varsel._formula.syntax import Name
 from varsel._options.options import Options
 from varsel._support.errors import DataError, FormulaError, Notes, OptionError, names_of
+from varsel._support.machine import require_memory
 
 
 class Reading:
@@ -31,7 +32,11 @@ class Reading:
         self, candidates: Candidates, used: Iterable[int], table: Table, y: Any, options: Options, notes: Notes
     ) -> None:
         self._nodes = nodes = candidates.expansion.variables
-        self.response, family, essentials = label_of(candidates.response), options.model_family, Essentials(table)
+        self.response, family, essentials = (
+            label_of(candidates.response),
+            options.model_family,
+            Essentials(table, notes),
+        )
         observed = family.read(essentials.left_side(candidates.response if y is None else y, self.response), notes)
         weights = (
             None if options.weights is None else essentials.column(options.weights, "weights")[1].numbers("weights")
@@ -67,7 +72,7 @@ class Reading:
         self._report(table, notes)
         rows = slice(None) if keep.all() else np.flatnonzero(keep)
         self.used_rows, self.index, self.n_dropped = keep, table.index[rows], len(keep) - int(keep.sum())
-        self.block = block if keep.all() else block[rows]
+        self.block = block if keep.all() else _copy_of_rows(block, rows)
         observed = replace(observed, weights=weights, offset=offset, strata=strata).on_rows(rows)
         self.observed = family.validate(observed, self.index, notes) if len(self.index) else observed
         self.y, self.weights, self.offset = self.observed.y, self.observed.weights, self.observed.offset
@@ -188,6 +193,13 @@ class Sample(Reading):
         """For values that may be given for all the rows, or for those that are used."""
         require_same_rows(values, role, *self._all_rows)
         require_same_rows(values, role, self.index, self._all_rows[1])
+
+
+def _copy_of_rows(block: Any, rows: Any) -> Any:
+    if not is_sparse(block):
+        purpose = f"A copy of the {len(rows):,} usable rows of {block.shape[1]:,} columns"
+        require_memory(block.itemsize * len(rows) * block.shape[1], purpose, "Drop the other rows first, or use scan.")
+    return block[rows]
 
 
 def _gaps_in_block(block: Any, places: list[int], table: Table, wanted: np.ndarray) -> dict[str, np.ndarray]:

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.alignment import counts_rows, require_same_rows
+from varsel._data.foreign import package_of, pandas_column
 from varsel._files.reading import is_path, read_table
-from varsel._support.errors import DataError, names_of, nearest
+from varsel._support.errors import DataError, Notes, names_of, nearest
+from varsel._support.machine import require_memory, require_room_for_plain_columns
 
 _LABELS = ("text", "factor", "ordered")
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
@@ -27,6 +29,7 @@ class Table:
     """Columns of a data frame. Their names are strings, whatever they were."""
 
     def __init__(self, frame: pd.DataFrame, labelled: bool = True) -> None:
+        require_room_for_plain_columns(frame.shape[1])
         self._frame, self.index = frame, frame.index
         # Whether the data came with their index, as opposed to getting one on their way into pandas.
         self.labelled = labelled or not counts_rows(frame.index)
@@ -62,11 +65,14 @@ class Table:
         return self.places[name]
 
     def series(self, name: str) -> pd.Series:
-        return self._frame.iloc[:, self.place(name)]
+        return pandas_column(self._frame.iloc[:, self.place(name)])
 
     def block(self, places: Sequence[int]) -> Any:
         """Plain columns as one matrix, in their own type if they share one, and not copied if that can be avoided."""
         dtypes = {self._dtypes[place] for place in places}
+        if len(dtypes) > 1:
+            purpose = f"Making {len(self):,} rows by {len(places):,} columns of several types into one matrix"
+            require_memory(8.0 * len(self) * len(places), purpose, "Give them one type, such as float32, or use scan.")
         return self._frame.iloc[:, _selector(places)].to_numpy(dtype=dtypes.pop() if len(dtypes) == 1 else float)
 
     def is_boolean(self, place: int) -> bool:
@@ -185,24 +191,16 @@ def _kind(series: pd.Series) -> str:
     return "dates" if inferred in _DATES else others.get(inferred, "text")
 
 
-def _polars_column(column: Any) -> Any:
-    kind = type(column.dtype).__name__
-    if kind == "Enum":
-        return pd.Categorical(column.to_list(), categories=column.dtype.categories.to_list())
-    # Through NumPy, whole numbers with gaps would become floats, and their levels would change names.
-    return pd.array(column.to_list()) if column.dtype.is_integer() and column.null_count() else column.to_numpy()
-
-
 def as_frame(data: Any) -> pd.DataFrame | None:
     """Any kind of table as a pandas frame; None if this is not a table."""
-    package = type(data).__module__.partition(".")[0]
+    package = package_of(data)
     if isinstance(data, pd.DataFrame):
         return data
     if is_path(data):
         return read_table(data)
     if package == "polars" and hasattr(data, "collect_schema"):
         frame = data.collect() if hasattr(data, "collect") else data
-        return pd.DataFrame({column.name: _polars_column(column) for column in frame.get_columns()})
+        return pd.DataFrame({column.name: pandas_column(column) for column in frame.get_columns()})
     if package == "pyarrow" and hasattr(data, "column_names"):
         return data.to_pandas()
     if isinstance(data, Mapping):
@@ -214,7 +212,7 @@ def as_frame(data: Any) -> pd.DataFrame | None:
             if length != usual:
                 raise DataError(f"Column {name!r} has {length:,} values, where the others have {usual:,}.")
         try:
-            return pd.DataFrame(dict(data))
+            return pd.DataFrame({name: pandas_column(values) for name, values in data.items()})
         except (ValueError, TypeError) as error:
             raise DataError(f"The columns do not make a table: {error}.") from error
     is_records = isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data)
@@ -238,7 +236,11 @@ def matrix_table(data: Any, names: Sequence[str] | None = None) -> Table:
     frame = data.to_frame() if isinstance(data, pd.Series) and data.name is not None else as_frame(data)
     if frame is not None:
         return Table(frame, isinstance(data, pd.DataFrame | pd.Series))
+    data = pandas_column(data)
+    if isinstance(getattr(data, "dtype", None), pd.CategoricalDtype) and len(names or ()) <= 1:
+        return Table(pd.DataFrame({names[0] if names else "x0": pd.Categorical(data)}), False)
     if is_sparse(data):
+        require_room_for_plain_columns(data.shape[-1])
         matrix = sys.modules["scipy.sparse"].csc_array(data)
     else:
         try:
@@ -251,27 +253,33 @@ def matrix_table(data: Any, names: Sequence[str] | None = None) -> Table:
         raise DataError(f"X must have two dimensions, rows by columns; it has {matrix.ndim}.")
     if names is not None and matrix.shape[1] != len(names):
         raise DataError(f"X has {matrix.shape[1]:,} columns, and the model was selected from {len(names):,}.")
+    require_room_for_plain_columns(matrix.shape[1])
     if matrix.dtype.kind in "fiub":
         return ArrayTable(matrix, names)
     return Table(pd.DataFrame(dense(matrix), columns=names or [f"x{j}" for j in range(matrix.shape[1])]), False)
 
 
-def as_column(values: Any, role: str, table: Table) -> np.ndarray | pd.Categorical:
-    """One number or label for each row of the table. The rows of a matrix have only their positions."""
+def as_column(values: Any, role: str, table: Table, notes: Notes | None = None) -> Table:
+    """One number or label for each row of the table, as a table of one column.
+
+    The rows of a matrix have only their positions.
+    """
     if not isinstance(table, ArrayTable):
-        require_same_rows(values, role, table.index, table.labelled)
-    if isinstance(values, pd.Series | pd.Categorical):
+        require_same_rows(values, role, table.index, table.labelled, notes)
+    values = pandas_column(values)
+    if isinstance(values, pd.Series | pd.api.extensions.ExtensionArray):
         values = pd.DataFrame({role: values})
     column = matrix_table(values) if np.ndim(values) else None
     if column is None or len(column.names) != 1 or len(column) != len(table):
         raise DataError(
             f"{role} must have one value for each of the {len(table):,} rows; got shape {np.shape(values)}."
         )
-    return column.values(column.names[0])
+    return column
 
 
 def as_vector(values: Any, role: str, table: Table) -> np.ndarray:
-    vector = as_column(values, role, table)
+    column = as_column(values, role, table)
+    vector = column.values(column.names[0])
     if isinstance(vector, pd.Categorical):
         raise DataError(f"{role} must be numeric, but holds labels such as {names_of(vector.categories[:3])}.")
     return vector

@@ -13,6 +13,8 @@ from varsel._support.cgroups import cpu_quota, memory_headrooms
 from varsel._support.errors import LimitError
 
 MOST_COLUMNS = 2_000_000
+# What a candidate takes beside its values, for its name and its place in a search. Searches measure from 1,200 up.
+_BYTES_PER_CANDIDATE = 1000
 # Smaller needs are not worth asking the system about.
 _SMALL = 64 << 20
 
@@ -69,6 +71,12 @@ def require_room_for_columns(n_columns: int, n_rows: int) -> None:
             f"The candidates come to about {n_columns:,} columns{memory}; the limit is {MOST_COLUMNS:,}. {advice}"
         )
     require_memory(size, f"A design of {n_rows:,} rows by about {n_columns:,} columns", advice)
+
+
+def require_room_for_plain_columns(n_columns: int) -> None:
+    """Columns that are given as they are have no limit but memory, which even an empty sparse column takes."""
+    advice = "Leave out the columns that are empty or nearly so, or screen them in batches."
+    require_memory(_BYTES_PER_CANDIDATE * n_columns, f"Keeping track of {n_columns:,} columns", advice)
 
 
 def in_order(function: Callable[[Any], Any], tasks: Sequence[Any], threads: int) -> Iterator[Any]:
