@@ -1,14 +1,33 @@
 """What the command accepts."""
 
 import argparse
+import re
 from typing import Any, NoReturn
 
 from varsel import __version__
-from varsel._families.registry import FAMILIES
+from varsel._interface.flat_options import FLAT_OPTIONS, SETTINGS
+from varsel._interface.keywords import MethodOptions
+from varsel._options.declaration import GROUPS, SEARCH, Option, declared
 from varsel._search.running.registry import METHODS
 from varsel._support.errors import OptionError
 
 _FILE = "text, a spreadsheet, Parquet, Feather, JSON, ARFF, or a file of R, Stata, SPSS or SAS; - is standard input"
+_LIST: dict[str, Any] = {"nargs": "+", "action": "extend"}
+# How a flag reads each kind of option.
+_FLAGS: dict[str, dict[str, Any]] = {
+    "name": {"metavar": "NAME"},
+    "column": {"metavar": "COLUMN"},
+    "file": {"metavar": "FILE"},
+    "folds": {"metavar": "N|COLUMN"},
+    "flag": {"action": argparse.BooleanOptionalAction},
+    "integer": {"type": int, "metavar": "N"},
+    "number": {"type": float, "metavar": "NUMBER"},
+    "numbers": {**_LIST, "type": float, "metavar": "NUMBER"},
+    "terms": {**_LIST, "metavar": "TERM"},
+    "signs": {**_LIST, "metavar": "TERM=SIGN"},
+    "lists of terms": {"nargs": "+", "action": "append", "metavar": "TERM"},
+    "requirements": {"nargs": "+", "action": "append", "metavar": "TERM"},
+}
 
 
 class _ArgumentParser(argparse.ArgumentParser):
@@ -36,80 +55,33 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     add("--keep-totals", action="store_true", help="keep rows that are the sums of other rows")
 
 
-def _model(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the model").add_argument
-    add("--family", metavar="NAME", help=f"one of {', '.join(FAMILIES)}; by default gaussian, which is least squares")
-    add("--weights", metavar="COLUMN", help="the column with the weights of the rows")
-    add("--offset", metavar="COLUMN", help="a column that is in every model, with a coefficient of one")
-    add(
-        "--ridge",
-        nargs="+",
-        action="extend",
-        type=float,
-        metavar="LAMBDA",
-        help="a penalty on the squared coefficients of standardised columns; the criterion cv chooses among several",
-    )
-    add("--dispersion", type=float, metavar="NUMBER", help="for a quasi family; by default that of the full model")
-    add("--kinship", metavar="FILE", help="a table with a row and a column for each row of FILE")
-    add("--missing", metavar="ACTION", help="drop, to leave out rows with missing values, or raise, to refuse them")
+def _help(option: Option) -> str:
+    """Its `brief`, or else the first sentence of its description, and its default."""
+    if option.brief:
+        return option.brief
+    first, *others = re.sub('[`"]', "", " ".join(option.description.split())).removesuffix(".").split(". ")
+    defaults = [sentence for sentence in others if sentence.startswith(("By default", "The default"))]
+    if option.default is not None and option.kind.name != "flag":
+        defaults = [f"{option.default} by default"]
+    return "; ".join(text[0].lower() + text[1:] for text in [first, *defaults]).replace("%", "%%")
 
 
-def _criterion(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the criterion").add_argument
-    add(
-        "--criterion",
-        metavar="NAME",
-        help="bic, aic, aicc, hq, cp, adj_r2, ric, ebic, ebic_r, or cv to cross-validate; "
-        "by default BIC, or for wide data an extended BIC",
-    )
-    add("--folds", metavar="N|COLUMN", help="for cross-validation: how many folds, 10 by default, or their labels")
-    add("--rule", metavar="RULE", help="for cv: min, or 1se for the smallest model within a standard error of that")
-    add("--gamma", type=float, metavar="NUMBER", help="the weight of the extended BIC's extra penalty; 1 by default")
-    add(
-        "--sample-size",
-        type=float,
-        metavar="N",
-        help="the n of the penalty; by default the rows, or for cox the events",
-    )
-
-
-def _constraints(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("constraints").add_argument
-    add("--include", nargs="+", action="extend", metavar="TERM", help="terms to force in")
-    add("--exclude", nargs="+", action="extend", metavar="TERM", help="terms to keep out")
-    add("--min-size", type=int, metavar="N", help="the fewest columns that a model may have, without the intercept")
-    add("--max-size", type=int, metavar="N", help="the most columns that a model may have, without the intercept")
-    add("--hierarchy", action=argparse.BooleanOptionalAction, help="whether an interaction needs its margins")
-    add("--signs", nargs="+", action="extend", metavar="TERM=SIGN", help="the signs to allow, as in price=- ads=+")
-    lists: dict[str, Any] = {"nargs": "+", "action": "append", "metavar": "TERM"}
-    add("--exclusive", **lists, help="terms of which a model may have only one; repeat the flag for another list")
-    add("--requires", **lists, help="the first term enters only with all the others; repeat the flag for another")
-
-
-def _search(parser: argparse.ArgumentParser, one_method: bool) -> None:
-    add = parser.add_argument_group("the search").add_argument
-    if one_method:
-        add("--method", metavar="NAME", help=f"one of {', '.join(METHODS)}; auto by default")
-        add("--effort", type=float, metavar="NUMBER", help="scales the work of auto, tabu and predictive; 1 by default")
-        add("--alpha", type=float, metavar="NUMBER", help="the lasso's share of an elastic net, or bonferroni's level")
-        add("--choose", metavar="RULE", help="picks a lasso's penalty: criterion, lambda.min or lambda.1se")
-    else:
-        add("--methods", nargs="+", action="extend", metavar="NAME", help=f"any of {', '.join(METHODS)}")
-    add("--n-best", type=int, metavar="N", help="how many of the best models to list; 10 by default")
-    add("--time-limit", type=float, metavar="SECONDS", help="stop then, with the best model so far")
-    add("--seed", type=int, metavar="N", help="for the random choices of a search; 0 by default")
-    add("--n-jobs", type=int, metavar="N", help="the number of threads; one for each core by default")
-    add("--progress", action=argparse.BooleanOptionalAction, help="whether to show a progress bar")
+def _options(parser: argparse.ArgumentParser, one_method: bool) -> None:
+    groups = {title: parser.add_argument_group(title) for title in GROUPS}
+    if not one_method:
+        groups[SEARCH].add_argument("--methods", **_LIST, metavar="NAME", help=f"any of {', '.join(METHODS)}")
+    for name, option in FLAT_OPTIONS.items():
+        is_the_methods = name in declared(MethodOptions) or (name in SETTINGS and option.group == SEARCH)
+        if option.kind.name != "object" and (one_method or not is_the_methods):
+            flag = f"--{name.replace('_', '-')}"
+            groups[option.group].add_argument(flag, **_FLAGS[option.kind.name], help=_help(option))
 
 
 def _question(parser: argparse.ArgumentParser, one_method: bool = True) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE)
     parser.add_argument("formula", metavar="FORMULA", help="the response and the candidates, as in R: 'y ~ . - id'")
     parser.add_argument("--json", action="store_true", help="print JSON instead of text")
-    _model(parser)
-    _criterion(parser)
-    _constraints(parser)
-    _search(parser, one_method)
+    _options(parser, one_method)
     _reading(parser)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 import varsel
 from varsel._files.options import OPTIONS
-from varsel._interface.flat_options import folds_are_the_methods, nest_settings
+from varsel._interface.flat_options import FLAT_OPTIONS, folds_are_the_methods, nest_settings
 from varsel._support.errors import OptionError, nearest
 
 Given = dict[str, Any]
@@ -33,19 +33,27 @@ def _signs(items: list[str]) -> dict[str, str]:
     return signs
 
 
-def _constraints(given: Given, data: pd.DataFrame) -> None:
-    for option in {"include", "exclude"} & given.keys():
-        given[option] = _names(given[option], data)
-    if "signs" in given:
-        given["signs"] = _signs(given["signs"])
-    for option in {"exclusive", "requires"} & given.keys():
-        given[option] = [_names(items, data) for items in given[option]]
-        if lone := [terms[0] for terms in given[option] if len(terms) < 2]:
-            raise OptionError(f"--{option} needs at least two terms; got only {lone[0]!r}.")
-    if "requires" in given:
-        lists, given["requires"] = given["requires"], {}
-        for term, *needed in lists:
-            given["requires"].setdefault(term, []).extend(needed)
+def _lists(flag: str, given: list[list[str]], data: pd.DataFrame) -> list[list[str]]:
+    lists = [_names(items, data) for items in given]
+    if lone := [terms[0] for terms in lists if len(terms) < 2]:
+        raise OptionError(f"--{flag} needs at least two terms; got only {lone[0]!r}.")
+    return lists
+
+
+def _translated(name: str, value: Any, data: pd.DataFrame) -> Any:
+    match FLAT_OPTIONS[name].kind.name:
+        case "terms":
+            return _names(value, data)
+        case "signs":
+            return _signs(value)
+        case "lists of terms":
+            return _lists(name, value, data)
+        case "requirements":
+            needs = dict[str, list[str]]()
+            for term, *needed in _lists(name, value, data):
+                needs.setdefault(term, []).extend(needed)
+            return needs
+    return value
 
 
 def _folds(given: Given, data: pd.DataFrame) -> None:
@@ -62,7 +70,7 @@ def _folds(given: Given, data: pd.DataFrame) -> None:
 def question(given: Given) -> tuple[str, pd.DataFrame]:
     """The formula and the data. What is left in `given` are the library's options."""
     data = varsel.read_table(given.pop("file"), **reading_options(given))
-    _constraints(given, data)
+    given |= {name: _translated(name, value, data) for name, value in given.items() if name in FLAT_OPTIONS}
     if "folds" in given:
         _folds(given, data)
     nest_settings(given, "--")

@@ -4,11 +4,24 @@ from dataclasses import replace
 from typing import Any
 
 from varsel._data.folds import CV
+from varsel._interface.keywords import KEYWORDS
+from varsel._options.declaration import CRITERION, NUMBER, SEARCH, Kind, Option
 from varsel._problem.criteria import EBIC
 from varsel._search.running.registry import METHODS, method_for
 from varsel._support.errors import OptionError
 
-SETTINGS = ("alpha", "choose", "folds", "rule", "gamma")
+_NAME = Kind("name", "str")
+SETTINGS = {
+    "alpha": Option(SEARCH, None, NUMBER, "The lasso's share of an elastic net, or bonferroni's level."),
+    "choose": Option(SEARCH, None, _NAME, "Picks a lasso's penalty: criterion, lambda.min or lambda.1se."),
+    "folds": Option(
+        CRITERION, None, Kind("folds", ""), "For cross-validation: how many folds, 10 by default, or their labels."
+    ),
+    "rule": Option(CRITERION, None, _NAME, "For cv: min, or 1se for the least size within a standard error of it."),
+    "gamma": Option(CRITERION, None, NUMBER, "The weight of the extended BIC's extra penalty; 1 by default."),
+}
+# All that the command and R take.
+FLAT_OPTIONS = KEYWORDS | SETTINGS
 
 
 def _takers(setting: str) -> list[str]:
@@ -26,7 +39,10 @@ def _popped(options: dict[str, Any], *names: str) -> dict[str, Any]:
 
 def nest_settings(options: dict[str, Any], prefix: str = "") -> None:
     """Move `SETTINGS` into the method and the criterion. Messages put the prefix before an option's name."""
-    if settings := _popped(options, "alpha", "choose", *["folds"] * folds_are_the_methods(options)):
+    of_method = [name for name, setting in SETTINGS.items() if setting.group == SEARCH]
+    if folds_are_the_methods(options):
+        of_method.append("folds")
+    if settings := _popped(options, *of_method):
         method: Any = method_for(options.get("method", "auto"))
         for setting in settings:
             if method.name not in (takers := _takers(setting)):

@@ -1,7 +1,10 @@
-"""The options that every entry point shares."""
+"""The options of `select`. A field here is a keyword of every entry point, a flag and an argument in R."""
 
+# ruff: noqa: RUF009
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,98 +12,264 @@ import numpy as np
 from varsel._data.folds import CV
 from varsel._families.family import Family
 from varsel._families.registry import FAMILIES
-from varsel._support.checks import check_choice, check_flag, check_integer, check_number
+from varsel._options.declaration import (
+    COLUMN,
+    FLAG,
+    NUMBER,
+    TERMS,
+    Kind,
+    checked,
+    choice,
+    constraint,
+    declared,
+    integer,
+    of_criterion,
+    of_kind,
+    of_model,
+    of_search,
+)
+from varsel._support.checks import check_integer, check_number
 from varsel._support.errors import OptionError, nearest
 from varsel._support.executors import check_executor
 from varsel._support.machine import core_count
 
 MOST_MODELS = 100_000
 
+Terms = str | int | Iterable[str | int] | None
 
-@dataclass(frozen=True)
-class Options:
-    """See `varsel.select`."""
 
-    criterion: Any = "auto"
-    family: str = "gaussian"
-    sample_size: float | None = None
-    dispersion: float | None = None
-    ridge: Any = None
-    include: Any = None
-    exclude: Any = None
-    min_size: int = 0
-    max_size: int | None = None
-    hierarchy: bool = True
-    signs: Any = None
-    exclusive: Any = None
-    requires: Any = None
-    weights: Any = None
-    offset: Any = None
-    kinship: Any = None
-    missing: str = "drop"
-    n_best: int = 10
-    time_limit: float | None = None
-    seed: int = 0
-    n_jobs: int | None = None
-    progress: bool | None = None
-    executor: Executor | None = None
+def _check_sample_size(name: str, size: Any) -> None:
+    check_number(name, size)
+    if size < 3:
+        raise OptionError(f"{name} must be at least 3; got {size!r}.")
+
+
+def _check_ridge(name: str, ridge: Any) -> None:
+    if not isinstance(ridge, tuple):
+        return check_number(name, ridge, zero=True)
+    if not ridge:
+        raise OptionError("ridge is an empty list. Give a number, or the numbers to choose among.")
+    for each in ridge:
+        check_number("each ridge", each, zero=True)
+
+
+def _check_n_jobs(name: str, n_jobs: Any) -> None:
+    if n_jobs != -1:
+        check_integer(name, n_jobs, 1)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class EstimatorOptions:
+    """Those that are also parameters of the scikit-learn estimators, which check nothing until they are fitted."""
+
+    criterion: Any = of_criterion(
+        "auto",
+        Kind("name", "str, EBIC, CV or Penalty"),
+        """What the search minimises. With k coefficients beside the intercept, n rows and p candidate columns, these
+        add a penalty to minus twice the log-likelihood:
+
+        - ``"aic"``, Akaike's criterion, charges 2 for a coefficient, and ``"aicc"`` corrects it for small samples;
+        - ``"bic"``, the Bayesian criterion, charges log n;
+        - ``"hq"``, Hannan and Quinn's criterion, charges 2 log log n;
+        - ``"ric"``, the risk inflation criterion, charges 2 log p;
+        - ``"ebic"``, the extended BIC, adds 2 log C(p, k) to BIC; `EBIC` scales that addition;
+        - `Penalty` charges any function of k.
+
+        Least squares also has ``"cp"`` (Mallows' Cp), ``"adj_r2"`` (minus the adjusted R²) and ``"ebic_r"``
+        (EBIC-Robust, for more candidates than rows). The default is BIC while p < 0.75 n. Beyond that it is
+        ``"ebic_r"`` for least squares and ``"ebic"`` for the other families.
+
+        ``"cv"`` has no penalty: it chooses the size by cross-validating the whole search. `CV` sets its folds and
+        rule.""",
+        "bic, aic, aicc, hq, cp, adj_r2, ric, ebic, ebic_r, or cv to cross-validate; "
+        "by default BIC, or for wide data an extended BIC",
+    )
+    family: str = of_model(
+        "gaussian",
+        choice(FAMILIES),
+        """The kind of regression:
+
+        - ``"gaussian"`` is least squares.
+        - ``"binomial"`` is logistic regression. The response has two values, or is ``cbind(successes, failures)``, or
+          holds proportions with the numbers of trials in `weights`.
+        - ``"poisson"`` and ``"negative_binomial"`` are for counts, and ``"gamma"`` is for positive amounts. All three
+          have a log link.
+        - ``"quasipoisson"`` and ``"quasibinomial"`` allow for overdispersion, and divide the deviance in the criterion
+          by the `dispersion`. The result then calls the criterion ``"qaic"``, ``"qaicc"`` or ``"qbic"``.
+        - ``"cox"`` is the proportional hazards model. The response is ``Surv(time, event)`` or
+          ``Surv(start, stop, event)``, and the formula may have ``strata(g)``.
+        - ``"multinomial"`` is for unordered classes, and ``"ordinal"`` is the proportional odds model for ordered
+          ones.""",
+        f"one of {', '.join(FAMILIES)}; by default gaussian, which is least squares",
+    )
+    sample_size: float | None = of_criterion(
+        None,
+        checked(NUMBER, _check_sample_size),
+        """The n in the criterion's penalty, such as the number of trials behind a table of counts. By default it is the
+        number of rows, or for a Cox model the number of events.""",
+    )
+    dispersion: float | None = of_model(
+        None,
+        NUMBER,
+        """For a quasi family, the dispersion with which all models are compared. By default it is estimated from the
+        model with all the candidates.""",
+    )
+    ridge: float | Sequence[float] | None = of_model(
+        None,
+        Kind("numbers", "float or list of float", _check_ridge),
+        """A ridge penalty. This number times the sum of the squared coefficients is added to the residual sum of
+        squares or the deviance of every model. The columns are scaled to a variance of 1 for it, as in R's
+        ``MASS::lm.ridge``, and the intercept is not penalised. ``criterion="cv"`` takes a list, and chooses one of its
+        values.""",
+        "a penalty on the squared coefficients of standardised columns; the criterion cv chooses among several",
+    )
+    include: Terms = constraint(
+        None,
+        TERMS,
+        "Terms that every model must have. An interaction brings its lower-order terms with it.",
+    )
+    exclude: Terms = constraint(
+        None,
+        TERMS,
+        "Terms that no model may have. The interactions that need them are kept out too.",
+    )
+    min_size: int = constraint(
+        0,
+        integer(0),
+        """The least size of a model. The size is the number of linearly independent columns beside the intercept, so a
+        factor with four levels counts as three.""",
+        "the fewest columns that a model may have, without the intercept",
+    )
+    max_size: int | None = constraint(
+        None,
+        integer(0),
+        "The greatest size of a model, in linearly independent columns beside the intercept. Included terms count.",
+    )
+    signs: Mapping[Any, str] | None = constraint(
+        None,
+        Kind("signs", "dict"),
+        """The signs that coefficients must have, such as ``{"price": "-", "ads": "+"}``. A model is passed over if it
+        has one of these terms and its fitted coefficient has the other sign. Each must be a term of one column.""",
+        "the signs to allow, as in price=- ads=+",
+    )
+    exclusive: Iterable[Iterable[str | int]] | None = constraint(
+        None,
+        Kind("lists of terms", "list of lists of str"),
+        """Terms that are alternatives, such as ``[["x", "log(x)"]]``. A model has at most one term of each list.""",
+        "terms of which a model may have only one; repeat the flag for another list",
+    )
+    requires: Mapping[Any, Terms] | None = constraint(
+        None,
+        Kind("requirements", "dict"),
+        """Terms that need others, such as ``{"I(x^2)": "x"}``. A key enters only with its term, or with all of its list
+        of terms. Terms that require each other enter together.""",
+        "the first term enters only with all the others; repeat the flag for another",
+    )
+    time_limit: float | None = of_search(
+        None,
+        checked(NUMBER, partial(check_number, zero=True)),
+        """The number of seconds after which the search returns the best model so far. Ctrl-C does the same at any
+        time.""",
+    )
+    n_jobs: int | None = of_search(
+        None,
+        Kind("integer", "int", _check_n_jobs),
+        "The number of threads. By default, or with -1, there is one for each core.",
+    )
+
+
+@dataclass(kw_only=True, eq=False)
+class Options(EstimatorOptions):
+    """All of them, checked. Threads share one, so it is never changed: use `dataclasses.replace`."""
+
+    hierarchy: bool = constraint(
+        True,
+        FLAG,
+        "Whether an interaction may enter only together with those of its lower-order terms that are candidates.",
+    )
+    weights: Any = of_model(
+        None,
+        COLUMN,
+        """The name of a column, or a weight for each row. They mean what they mean in R's ``lm`` and ``glm``, so for
+        least squares they are inverse variances. Rows with a weight of zero are dropped.""",
+        "the column with the weights of the rows",
+    )
+    offset: Any = of_model(
+        None,
+        COLUMN,
+        """The name of a column, or a value for each row, that is added to the linear predictor with a coefficient of
+        1.""",
+        "a column that is in every model, with a coefficient of one",
+    )
+    kinship: Any = of_model(
+        None,
+        Kind("file", "array-like or pandas.DataFrame"),
+        """A square matrix of the relationships between the rows, such as `kinship_from_pedigree` makes. The model then
+        has a random effect whose covariance is proportional to it. It is for the Gaussian family only.""",
+        "a table with a row and a column for each row of FILE",
+    )
+    missing: str = of_model(
+        "drop",
+        choice(["drop", "raise"], '{"drop", "raise"}'),
+        """Whether a row with a missing value is dropped, or is an error. All models are compared on the same rows, so a
+        row is dropped even if its gap is in a candidate that is not chosen.""",
+        "drop, to leave out rows with missing values, or raise, to refuse them",
+    )
+    n_best: int = of_search(
+        10,
+        integer(1, MOST_MODELS),
+        "How many of the best models to list in the result's `models`. A proof is faster with fewer.",
+    )
+    seed: int = of_search(
+        0,
+        integer(0),
+        """The seed of the search's random choices. The same seed gives the same answer for any `n_jobs`, unless the
+        time limit or Ctrl-C stops the search.""",
+    )
+    progress: bool | None = of_search(
+        None,
+        FLAG,
+        """Whether to show a progress bar. By default, work that takes over a second shows one in a terminal or a
+        notebook.""",
+    )
+    executor: Executor | None = of_search(
+        None,
+        Kind("object", "concurrent.futures.Executor", lambda _, executor: check_executor(executor)),
+        """Other processes or machines, which then run the independent chains of `Tabu`, `ICS` and `ICSP`, and the
+        groups of a `Tournament`. It does not change the answer.""",
+    )
 
     def __post_init__(self) -> None:
-        check_choice("family", self.family, FAMILIES)
+        ridge: Any = self.ridge
+        if isinstance(ridge, list | tuple | range) or np.ndim(ridge) == 1:
+            self.ridge = tuple(ridge)
+        for name, option in OPTIONS.items():
+            option.check(name, getattr(self, name))
+        self._check_combinations()
+
+    def _check_combinations(self) -> None:
         if self.kinship is not None and not self.model_family.least_squares:
             raise OptionError(f"kinship is for family='gaussian' only; got family={self.family!r}.")
-        if self.dispersion is not None:
-            check_number("dispersion", self.dispersion)
-            if not self.model_family.takes_dispersion:
-                raise OptionError(f"dispersion is for the quasi families only; got family={self.family!r}.")
-        self._check_ridge()
+        if self.dispersion is not None and not self.model_family.takes_dispersion:
+            raise OptionError(f"dispersion is for the quasi families only; got family={self.family!r}.")
+        if len(self.ridges) > 1 and not self.cross_validation:
+            raise OptionError("Only criterion='cv' can choose among several ridges. Use that, or give one ridge.")
+        if any(self.ridges) and self.kinship is not None:
+            raise OptionError("ridge cannot be used with kinship, whose variance ratio is estimated without one.")
         if self.cross_validation and self.kinship is not None:
             raise OptionError("criterion='cv' needs independent rows, so it cannot be used with kinship.")
         if self.signs is not None and self.model_family.has_several_predictors:
             raise OptionError(
                 f"signs cannot be used with family={self.family!r}: a term has a coefficient for each class."
             )
-        if self.sample_size is not None:
-            check_number("sample_size", self.sample_size)
-            if self.sample_size < 3:
-                raise OptionError(f"sample_size must be at least 3; got {self.sample_size!r}.")
-        check_choice("missing", self.missing, ["drop", "raise"])
-        check_integer("min_size", self.min_size, 0)
-        check_integer("n_best", self.n_best, 1, MOST_MODELS)
-        check_integer("seed", self.seed, 0)
-        check_executor(self.executor)
-        check_flag("hierarchy", self.hierarchy)
-        if self.max_size is not None:
-            check_integer("max_size", self.max_size, 0)
-            if self.max_size < self.min_size:
-                raise OptionError(f"max_size={self.max_size} is less than min_size={self.min_size}.")
-        if self.time_limit is not None:
-            check_number("time_limit", self.time_limit, zero=True)
-        if self.n_jobs not in (None, -1):
-            check_integer("n_jobs", self.n_jobs, 1)
-        if self.progress is not None:
-            check_flag("progress", self.progress)
-
-    def _check_ridge(self) -> None:
-        if isinstance(self.ridge, list | tuple | range) or np.ndim(self.ridge) == 1:
-            object.__setattr__(self, "ridge", tuple(self.ridge))
-            if not self.ridge:
-                raise OptionError("ridge is an empty list. Give a number, or the numbers to choose among.")
-            for ridge in self.ridge:
-                check_number("each ridge", ridge, zero=True)
-        elif self.ridge is not None:
-            check_number("ridge", self.ridge, zero=True)
-        if len(self.ridges) > 1 and not self.cross_validation:
-            raise OptionError("Only criterion='cv' can choose among several ridges. Use that, or give one ridge.")
-        if any(self.ridges) and self.kinship is not None:
-            raise OptionError("ridge cannot be used with kinship, whose variance ratio is estimated without one.")
+        if self.max_size is not None and self.max_size < self.min_size:
+            raise OptionError(f"max_size={self.max_size} is less than min_size={self.min_size}.")
 
     @staticmethod
     def of(keywords: dict[str, Any]) -> "Options":
-        known = [field.name for field in fields(Options)]
         for name in keywords:
-            if name not in known:
-                raise OptionError(f"There is no option {name!r} here.{nearest(name, known)}")
+            if name not in OPTIONS:
+                raise OptionError(f"There is no option {name!r} here.{nearest(name, OPTIONS)}")
         return Options(**keywords)
 
     @property
@@ -110,7 +279,7 @@ class Options:
     @property
     def ridges(self) -> list[float]:
         """Those to choose among, in rising order; one, unless the criterion is cross-validation."""
-        return sorted(set(map(float, self.ridge if isinstance(self.ridge, tuple) else [self.ridge or 0])))
+        return sorted(set(map(float, self.ridge if isinstance(self.ridge, Sequence) else [self.ridge or 0])))
 
     @property
     def cross_validation(self) -> CV | None:
@@ -126,4 +295,8 @@ class Options:
     def reserved_columns(self) -> list[str]:
         """The columns that have another job than being candidates."""
         folds = self.cross_validation and self.cross_validation.folds
-        return [name for name in (self.weights, self.offset, folds) if isinstance(name, str)]
+        given = [getattr(self, name) for name in of_kind(OPTIONS, "column")]
+        return [name for name in (*given, folds) if isinstance(name, str)]
+
+
+OPTIONS = declared(Options)

@@ -26,6 +26,13 @@ def entries(item: Any, heading: str = "Parameters") -> dict[str, str]:
     }
 
 
+def add_parameters(item: Any, further: list[str]) -> None:
+    """Put these entries at the end of the Parameters section."""
+    text = inspect.cleandoc(item.__doc__ or "")
+    if section := _section(text, "Parameters"):  # there is none under python -OO
+        item.__doc__ = "\n".join([text[: section.end(1)].rstrip(), *further, "", text[section.end(1) :]])
+
+
 def parameters_from(*sources: Any, without: Collection[str] = ()) -> Callable[[Documented], Documented]:
     """Complete the Parameters section of a function or class with the entries that the sources have for its arguments.
 

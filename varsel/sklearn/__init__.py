@@ -1,6 +1,6 @@
 """Subset selection as scikit-learn estimators. Their parameters are the options of `varsel.select_arrays`."""
 
-from inspect import signature
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +12,9 @@ from varsel._data.variables import Variable
 from varsel._families.classes import Classes
 from varsel._families.registry import FAMILIES
 from varsel._formula.syntax import Name
+from varsel._interface.keywords import MethodOptions
 from varsel._interface.selecting import select, select_arrays
+from varsel._options.options import EstimatorOptions
 from varsel._support.checks import check_choice, check_flag
 from varsel._support.docstrings import parameters_from
 from varsel._support.errors import DataError, Notes, OptionError, VarselWarning, count_of, optional_module
@@ -48,40 +50,16 @@ def _classes(y: Any, values: np.ndarray) -> Any:
     return pd.Categorical(y.iloc[:, 0] if isinstance(y, pd.DataFrame) else y) if _is_categorical(y) else values
 
 
-class _Subset(BaseEstimator):
-    def __init__(
-        self,
-        *,
-        method: Any = "auto",
-        criterion: Any = "auto",
-        family: str = "auto",
-        sample_size: float | None = None,
-        dispersion: float | None = None,
-        ridge: Any = None,
-        shrunken: bool | str = "auto",
-        include: Any = None,
-        exclude: Any = None,
-        min_size: int = 0,
-        max_size: int | None = None,
-        signs: Any = None,
-        exclusive: Any = None,
-        requires: Any = None,
-        effort: float | None = None,
-        time_limit: float | None = None,
-        random_state: int | None = 0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.method, self.criterion, self.family = method, criterion, family
-        self.sample_size, self.dispersion, self.ridge, self.shrunken = sample_size, dispersion, ridge, shrunken
-        self.include, self.exclude, self.min_size, self.max_size = include, exclude, min_size, max_size
-        self.signs, self.exclusive, self.requires = signs, exclusive, requires
-        self.effort, self.time_limit, self.random_state, self.n_jobs = effort, time_limit, random_state, n_jobs
+@dataclass(kw_only=True, eq=False, repr=False)
+class _Subset(EstimatorOptions, MethodOptions, BaseEstimator):
+    family: str = "auto"
+    shrunken: bool | str = "auto"
+    random_state: int | None = 0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle may be older than some parameters, and than factors."""
-        defaults = {name: parameter.default for name, parameter in signature(type(self)).parameters.items()}
+        """A pickle may be older than factors."""
         fitted = {"_factors": {}, "_is_shrunken": False} if "result_" in state else {}
-        super().__setstate__(defaults | fitted | state)
+        super().__setstate__(fitted | state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
