@@ -124,11 +124,10 @@ class DataWithTerms(PandasData):
         return ModelSpec(formula=SimpleFormula(terms, _ordering="none"), structure=structure, encoder_state=encodings)
 
 
-class ByName:
-    """One of a result's methods of prediction, which also takes a table of new rows as they are in the data."""
+class _WithRecord:
+    """Its record is pickled in the format of a saved result."""
 
-    def __init__(self, results: Any, method: str, record: Record) -> None:
-        self._results, self._method, self._record = results, method, replace(record, rows=None)
+    _record: Record
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_record": storage.encode(self._record)}
@@ -137,6 +136,13 @@ class ByName:
         vars(self).update(state)
         if not isinstance(self._record, Record):  # an earlier release pickled the record itself
             self._record = storage.decode(self._record, "The pickle")
+
+
+class ByName(_WithRecord):
+    """One of a result's methods of prediction, which also takes a table of new rows as they are in the data."""
+
+    def __init__(self, results: Any, method: str, record: Record) -> None:
+        self._results, self._method, self._record = results, method, replace(record, rows=None)
 
     def _is_table_of_variables(self, given: Any) -> bool:
         """As opposed to the model's own columns, in a matrix or under their names."""
@@ -197,16 +203,7 @@ class JointWaldTests:
         return WaldTestResults(None, "chi2", None, table=table)
 
 
-pickle_in(
-    "varsel",
-    _StatsmodelsTerm=TermColumns,
-    _StatsmodelsData=DataWithTerms,
-    _StatsmodelsMethod=ByName,
-    _StatsmodelsWaldTests=JointWaldTests,
-)
-
-
-class Refitting:
+class Refitting(_WithRecord):
     """A method that makes another result for the same columns, which then takes new rows by name too."""
 
     def __init__(self, owner: Any, method: str, record: Record) -> None:
@@ -216,6 +213,16 @@ class Refitting:
         result = getattr(type(self._owner), self._method)(self._owner, *arguments, **keywords)
         _add_methods(result, self._record)
         return result
+
+
+pickle_in(
+    "varsel",
+    _StatsmodelsTerm=TermColumns,
+    _StatsmodelsData=DataWithTerms,
+    _StatsmodelsMethod=ByName,
+    _StatsmodelsRefitting=Refitting,
+    _StatsmodelsWaldTests=JointWaldTests,
+)
 
 
 def _add_methods(wrapped: Any, record: Record) -> None:
