@@ -6,7 +6,6 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
-from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ import varsel
 from varsel._data.remarks import remark_on_powers
 from varsel._formula.powers import powers_in
 from varsel._formula.syntax import Name, Node, parse_expression, quote
-from varsel._interface.flat_options import SETTINGS, nest_settings
+from varsel._interface.flat_options import FLAT_OPTIONS, nest_settings
 from varsel._result import storage
 from varsel._result.result import Result
 from varsel._support.errors import FormulaError, Notes, OptionError, nearest
@@ -50,9 +49,9 @@ def _whole(value: Any) -> Any:
 
 def _settings(options: dict[str, Any], codes: dict[str, str]) -> dict[str, Any]:
     """R's options as those of `select`. `codes` has, by R's label, each term as the formula here spells it."""
-    known = [*signature(varsel.select).parameters, *SETTINGS]
-    for name in dict(options).keys() - known:
-        raise OptionError(f"There is no argument {name!r}.{nearest(name, known)}")
+    options = dict(options)
+    for name in options.keys() - FLAT_OPTIONS:
+        raise OptionError(f"There is no argument {name!r}.{nearest(name, FLAT_OPTIONS)}")
 
     def spelt(option: str, given: Any) -> list[str]:
         labels = np.atleast_1d(given).tolist()
@@ -60,19 +59,26 @@ def _settings(options: dict[str, Any], codes: dict[str, str]) -> dict[str, Any]:
             raise OptionError(f"{option} names {unknown[0]!r}, which is not a term.{nearest(str(unknown[0]), codes)}")
         return [codes[label] for label in labels]
 
-    options = dict(options)
-    for option in ("include", "exclude"):
-        options[option] = spelt(option, options.get(option, []))
-    for option in ("signs", "requires"):
-        if isinstance(given := options.get(option), dict):
-            values = [spelt(option, value) if option == "requires" else value for value in given.values()]
-            options[option] = dict(zip(spelt(option, list(given)), values, strict=True))
-    if options.get("exclusive") is not None:
-        options["exclusive"] = [spelt("exclusive", group) for group in options["exclusive"]]
-    for option in {"min_size", "max_size", "n_best", "seed", "n_jobs", "folds"} & options.keys():
-        options[option] = _whole(options[option])
+    for name, given in options.items():
+        match FLAT_OPTIONS[name].kind.name:
+            case "terms":
+                options[name] = spelt(name, given)
+            case "lists of terms":
+                options[name] = [spelt(name, terms) for terms in given]
+            case "signs" if isinstance(given, dict):
+                options[name] = dict(zip(spelt(name, list(given)), given.values(), strict=True))
+            case "requirements" if isinstance(given, dict):
+                needed = [spelt(name, terms) for terms in given.values()]
+                options[name] = dict(zip(spelt(name, list(given)), needed, strict=True))
+            case "integer" | "folds":
+                options[name] = _whole(given)
     nest_settings(options)
     return options
+
+
+def kinds() -> dict[str, Any]:
+    """Of the options, by name."""
+    return {"kinds": {name: option.kind.name for name, option in FLAT_OPTIONS.items()}}
 
 
 def run(name: str, *arguments: Any) -> dict[str, Any]:
@@ -136,7 +142,9 @@ def select(
     parts = [str(int(intercept)), *codes.values(), *(f"strata({spelt[place - 1]})" for place in strata)]
     fit = varsel.select(f"{spelt[0]} ~ {' + '.join(parts)}", data, **options)
     if options.get("hierarchy", True):
-        offered = {label: tuple(terms[label]) for label, code in codes.items() if code not in options["exclude"]}
+        offered = {
+            label: tuple(terms[label]) for label, code in codes.items() if code not in options.get("exclude", ())
+        }
         chosen = [label for label, is_chosen in zip(codes, fit.support, strict=True) if is_chosen]
         remark_on_powers(offered, chosen, lambda place: _powers(variables[place - 1]["name"]), Notes())
     return _found(fit, list(codes), _column_namer(variables, spelt))

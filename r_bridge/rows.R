@@ -73,3 +73,10 @@ folds_of <- function(folds, frame, n_rows) {
   if (anyNA(folds <- folds[frame[["(row)"]]])) refuse("folds has missing labels.")
   match(folds, unique(folds))
 }
+
+# An option with a value for each row, which may be given as the name of a column.
+column_of <- function(name, given, data, n_rows) {
+  if (is.character(given) && length(given) == 1) given <- data[[given]]
+  if (length(given) != n_rows) refuse(name, " must name a column, or have a value for each of the ", n_rows, " rows.")
+  as.vector(given)
+}

@@ -26,6 +26,9 @@ local({
     found
   }
 
+  kinds <- unlist(in_python("kinds")$kinds)
+  of_kind <- function(options, kind) intersect(names(kinds)[kinds == kind], names(options))
+
   # A term's label in the formula, however it is spaced and whatever the order of its variables.
   label_among <- function(text, labels) {
     if (text %in% labels) return(text)
@@ -47,7 +50,7 @@ local({
       }
       options[[name]] <- stats::setNames(if (name == "requires") lapply(given, relabel) else given, terms)
     }
-    for (name in intersect(c("include", "exclude"), names(options))) options[[name]] <- relabel(options[[name]])
+    for (name in of_kind(options, "terms")) options[[name]] <- relabel(options[[name]])
     if (!is.null(lists <- options[["exclusive"]])) {
       options$exclusive <- unname(lapply(if (is.list(lists)) lists else list(lists), relabel))
     }
@@ -162,8 +165,11 @@ local({
     rows <- list(weights = stats::model.weights(frame), offset = stats::model.offset(frame))
     options <- c(as_options(list(...), names(terms)), family = family)
     options <- c(options, lapply(Filter(Negate(is.null), rows), as.double))
+    delayedAssign("n_rows", NROW(eval(formula[[2]], values$data, environment(formula))))
+    for (name in setdiff(of_kind(options, "column"), names(rows))) {
+      options[[name]] <- column_of(name, options[[name]], values$data, n_rows)[frame[["(row)"]]]
+    }
     if (!is.null(asked$folds)) {
-      n_rows <- NROW(eval(formula[[2]], values$data, environment(formula)))
       options$folds <- folds_of(eval(asked$folds, values$data, parent.frame()), frame, n_rows)
     }
     intercept <- attr(all_terms, "intercept") == 1
