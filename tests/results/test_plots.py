@@ -189,3 +189,12 @@ def test_the_wrong_argument_is_refused(name):
 def test_a_plot_says_when_it_shows_only_some_terms(draw):
     fit = varsel.select("y ~ .", frame_of(*correlated(0, 600, 200)), method="stepwise")
     assert drawn(draw, fit).get_title().startswith("The 50 ")
+
+
+def test_an_infinite_coefficient_does_not_set_the_scale():
+    data = simple().assign(rare=lambda d: d.index < 6, y=lambda d: (d.y > 6 * d.e) | (d.index < 6))
+    with pytest.warns(varsel.SeparationWarning):
+        fit = varsel.select("y ~ a + c + rare", data, family="binomial", include=["a", "c", "rare"])
+    ax, finite = drawn(plot.coefficients, fit), fit.conf_int().loc[["a", "c"]].to_numpy()
+    assert ax.get_xlim() == pytest.approx((min(finite.min(), 0), finite.max()), abs=0.5)
+    assert [text.get_position()[1] for text in ax.texts if "off the scale" in text.get_text()] == [2]

@@ -10,6 +10,11 @@ from varsel._support.checks import check_flag, check_integer
 from varsel._support.errors import OptionError
 from varsel.plot._axes import FAINT, GREY, MAIN, MOST_LABELS, font_size, heading, require_result, rows
 
+# A coefficient without a finite estimate is less than this many standard errors from zero,
+_UNINFORMATIVE = 0.1
+# and its interval reaches more than this many times as far as those of the others.
+_FAR = 20
+
 
 def _forest(ax: Any, values: np.ndarray, ends: np.ndarray, filled: np.ndarray) -> None:
     places = np.arange(len(values))
@@ -17,6 +22,23 @@ def _forest(ax: Any, values: np.ndarray, ends: np.ndarray, filled: np.ndarray) -
     ax.hlines(places, *ends.T, colors=np.where(filled, MAIN, GREY).tolist() or MAIN)
     ax.plot(values[filled], places[filled], "o", color=MAIN, markersize=4.5)
     ax.plot(values[~filled], places[~filled], "o", color=GREY, markerfacecolor="white", markersize=4.5)
+
+
+def _off_the_scale(statistics: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Flags the intervals that say nothing, and beside which the others could not be seen."""
+    is_informative, reach = np.abs(statistics) >= _UNINFORMATIVE, np.abs(ends).max(axis=1)
+    if not is_informative.any():
+        return np.zeros(len(ends), dtype=bool)
+    return ~is_informative & (reach > _FAR * reach[is_informative].max())
+
+
+def _draw_off_the_scale(ax: Any, place: int, value: float) -> None:
+    """An arrow from edge to edge, which leaves the limits of the axis alone."""
+    across = ax.get_yaxis_transform()
+    arrow = {"arrowstyle": "<->", "color": GREY, "linestyle": ":"}
+    ax.annotate("", (0, place), (1, place), xycoords=across, arrowprops=arrow)
+    style = {"color": GREY, "fontsize": 8, "ha": "center", "va": "center", "bbox": {"color": "white", "pad": 1}}
+    ax.text(0.5, place, f"{value:.3g}, with an interval off the scale", transform=across, **style)
 
 
 def _percent(share: float) -> str:
@@ -31,6 +53,7 @@ def coefficients(
     The intervals are those of the summary. They ignore the search, so they overstate the evidence; `intervals` draws
     ones that do not. Intercepts and the thresholds of an ordinal model are left out. A multinomial model has a row for
     each class and column. After a penalised method or method="predictive", these are the refitted `fit.params`.
+    A coefficient without a finite estimate, as under separation, is drawn as an arrow and does not set the scale.
 
     Parameters
     ----------
@@ -68,11 +91,14 @@ def coefficients(
     shown = slopes[np.sort(np.argsort(-np.abs(fit._statistics[slopes]), kind="stable")[:most])]
     names = [f"{name[0]}: {name[1]}" if isinstance(name, tuple) else name for name in ends.index[shown]]
     ax = rows(ax, names, "The model has no terms.")
-    _forest(
-        ax, (estimates.params * scales)[shown], ends.mul(scales, axis=0).to_numpy()[shown], np.ones(len(shown), bool)
-    )
+    values, limits = (estimates.params * scales)[shown], ends.mul(scales, axis=0).to_numpy()[shown]
+    is_off = _off_the_scale(fit._statistics[shown], limits)
+    _forest(ax, np.where(is_off, np.nan, values), np.where(is_off[:, None], np.nan, limits), np.ones(len(shown), bool))
+    for place in np.flatnonzero(is_off):
+        _draw_off_the_scale(ax, place, values[place])
     what = "standardised coefficient" if standardize else "coefficient"
-    ax.set_xlabel(f"{what}, with its {_percent(1 - alpha)} {'posterior ' * bool(fit.ridge)}interval")
+    interval = "posterior interval" if fit.ridge else "interval"
+    ax.set_xlabel(f"{what}, with its {_percent(1 - alpha)} {interval}")
     heading(ax, len(shown), len(slopes), "most significant coefficients")
     return ax
 
@@ -169,10 +195,14 @@ def intervals(table: pd.DataFrame, ax: Any = None, *, standardize: bool = True, 
     for at, (label, pvalue) in enumerate(zip(ax.get_yticklabels(), shown["pvalue"], strict=True)):
         style = {"color": MAIN, "fontweight": "bold"} if significant[at] else {"color": GREY}
         label.set(**style)
-        text = ("p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}") + ", no interval" * (not bounded[at])
+        text = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+        if not bounded[at]:
+            text += ", no interval"
         ax.annotate(text, (1, at), fontsize=font_size(len(shown)), **margin, **style)
     what = "standardised coefficient" if standardize else "coefficient"
     ax.set_xlabel(f"{what}, with a {_percent(1 - alpha)} interval that allows for the search")
     title = f"Significant at {_percent(alpha)}: {(table['pvalue'] < alpha).sum():,} of {len(table):,} terms"
-    ax.set_title(title + f"; the {len(shown):,} smallest p-values" * (1 < len(shown) < len(table)), size=10)
+    if 1 < len(shown) < len(table):
+        title += f"; the {len(shown):,} smallest p-values"
+    ax.set_title(title, size=10)
     return ax
