@@ -9,7 +9,7 @@ from varsel._options.options import Options
 from varsel._result.answers import Average, CrossValidation
 from varsel._result.record import Record
 from varsel._support.docstrings import parameters_from
-from varsel._support.errors import DataError, OptionError
+from varsel._support.errors import ConvergenceWarning, DataError, Notes, OptionError
 
 # Sampled probabilities have converged if none has a larger standard error.
 _CONVERGED = 0.02
@@ -94,7 +94,14 @@ class Uncertainty:
         x4    1.00
         Name: inclusion, dtype: float64
         """
-        return self.average(method=method, effort=effort, seed=seed, n_jobs=n_jobs, progress=progress).inclusion
+        inclusion = self.average(method=method, effort=effort, seed=seed, n_jobs=n_jobs, progress=progress).inclusion
+        if inclusion.attrs["method"] == "predictive" and not inclusion.attrs["converged"]:
+            Notes().warn(
+                ConvergenceWarning,
+                f"The chains disagree: the standard error is up to {inclusion.attrs['std_error']:.3f}. "
+                "Select again with more effort, and with time enough for it.",
+            )
+        return inclusion
 
     @parameters_from(inclusion)
     def average(
