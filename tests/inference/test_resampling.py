@@ -1,10 +1,14 @@
 """A repeated search is the one that the user asked for."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from family_samples import sample
 from problems import quietly
+from scipy import stats
 from sklearn.model_selection import GroupKFold, KFold
 
 import varsel
@@ -102,3 +106,52 @@ def test_folds_may_name_a_column():
     assert fit.cross_validate("site").folds.equals(fit.cross_validate(data.site.to_numpy()).folds)
     with pytest.raises(varsel.DataError, match="Did you mean 'site'"):
         fit.cross_validate("sites")
+
+
+def test_a_split_of_a_logistic_model_tests_by_the_likelihood_ratio():
+    data = sample(n=300).assign(y=lambda d: 1 * (d.y > 0))
+    table = varsel.select("y ~ a + g", data, family="binomial", include=["a", "g"]).split_inference(1)
+    half = data.iloc[np.random.default_rng([0, 0]).permutation(300)[150:]]
+    full, factor = smf.logit("y ~ a + g", half).fit(disp=0), 2 * (1 - np.log(0.05))
+    cases = full.llnull / np.log(0.5)
+    for term, other, width in (("a", "g", 1), ("g", "a", 2)):
+        ratio = 2 * (full.llf - smf.logit(f"y ~ {other}", half).fit(disp=0).llf)
+        expected = stats.f.sf(ratio * (1 - 4 / cases) / width, width, cases - 4)
+        assert table.pvalue[term] == pytest.approx(min(1, factor * expected), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("family", "response"), [("binomial", "I(count > 0)"), ("poisson", "count"), ("cox", "Surv(time, event)")]
+)
+def test_a_term_that_separates_is_significant(family, response):
+    data = sample(n=300)
+    data.loc[data.s == "west", ["count", "event"]] = 0
+    row = quietly(varsel.select, f"{response} ~ a + s", data, family=family).split_inference(4).loc["s"]
+    assert row.pvalue < 1e-6
+    assert (row.estimate, row.lower, row.upper) == (-np.inf, -np.inf, 0)
+
+
+def test_overfitted_logistic_models_claim_nothing():
+    for seed in range(4):
+        random = np.random.default_rng(seed)
+        X, y = random.normal(size=(60, 28)), random.integers(0, 2, 60)
+        fit = quietly(varsel.select_arrays, X, y, family="binomial", criterion="aic", method="forward")
+        assert fit.split_inference(10).pvalue.min() > 0.05
+
+
+def test_splitting_does_not_take_the_effects_of_sites_for_those_of_their_columns():
+    claims = {"site": 0, 5: 0}
+    for seed, folds in itertools.product(range(4), claims):
+        data = sites(seed, n_sites=16, n_each=15).loc[:, "z3":]
+        table = varsel.select("y ~ . - site", data, criterion=varsel.CV(folds)).split_inference(4)
+        assert table.pvalue["x"] < 0.05
+        claims[folds] += (table.pvalue.drop("x") < 0.05).sum()
+    assert claims["site"] == 0 < claims[5]
+
+
+def test_predictive_probabilities_that_have_not_converged_are_flagged():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(100, 1)) + 0.2 * random.normal(size=(100, 40))
+    fit = varsel.select_arrays(X, X[:, 0] + random.normal(size=100), method="predictive", effort=0.01)
+    with pytest.warns(varsel.ConvergenceWarning, match="chains disagree"):
+        assert not fit.inclusion().attrs["converged"]

@@ -1,5 +1,6 @@
 """The search that gave a result, kept with its data so that it can be checked or repeated."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -41,7 +42,7 @@ def _held_out(resampler: Resampler, task: tuple[np.ndarray, int]) -> tuple[tuple
     (held, seed), family, observed = task, resampler.options.model_family, resampler.design.sample.observed
     terms, ridge = resampler.select(np.flatnonzero(~held), seed)
     columns = resampler.design.model(terms)[1]
-    fit = resampler.fit(columns, np.flatnonzero(~held), ridge)
+    fit = resampler.fit(columns, np.flatnonzero(~held), ridge).estimates
     predictor = linear_predictor(fit.coefficients(), columns[:, fit.kept], fit.intercept)
     means = family.mean(predictor + observed.row_offsets, fit.details)
     if (whole := resampler.likelihood(slice(None))) is None:
@@ -141,24 +142,22 @@ class Analysis:
     def split_inference(self, n_splits: int, alpha: float, running: Options) -> pd.DataFrame:
         check_integer("n_splits", n_splits, 1)
         check_number("alpha", alpha, most=0.999)
-        tests = dict[int, list[splitting.Test]]()
         if len(self.design.sample.y) < 8:
             raise DataError("Sample splitting needs at least 8 rows.")
         one_split = partial(splitting.one_split, self._resampler(independent=True))
         tasks = self._draws(self.design.sample.units.halves, n_splits, running.seed)
         treatment = "count as splits that chose nothing"
-        for split in (splits := repeat_where_possible("splits", one_split, tasks, running, treatment)):
-            for term, test in split.items():
-                tests.setdefault(term, []).append(test)
-        table = np.tile([1, np.nan, np.nan, np.nan, 0], (len(self.design.candidates.names), 1))
-        for term, own in tests.items():
-            table[self.design.places[term]] = *splitting.summarise(own, n_splits, alpha), len(own) / n_splits
-        frame = pd.DataFrame(table, self.design.candidates.names, ["pvalue", "estimate", "lower", "upper", "frequency"])
+        splits = repeat_where_possible("splits", one_split, tasks, running, treatment)
         design, deviations = self.design, {}
-        for term in tests:
-            if design.start[term + 1] - design.start[term] == 1:
-                values = dense(design.matrix[:, [design.start[term]]])
-                deviations[frame.index[design.places[term]]] = float(np.std(values, dtype=float))
+        table = np.tile([*splitting.Summary(pvalue=1.0), 0.0], (len(design.candidates.names), 1))
+        for term, count in Counter(term for split in splits for term in split).items():
+            place, first = design.places[term], design.start[term]
+            table[place] = *splitting.summarise(splits, term, n_splits, alpha), count / n_splits
+            if design.start[term + 1] == first + 1:
+                deviations[design.candidates.names[place]] = float(
+                    np.std(dense(design.matrix[:, [first]]), dtype=float)
+                )
+        frame = pd.DataFrame(table, design.candidates.names, [*splitting.Summary._fields, "frequency"])
         frame.attrs = {"n_degenerate": n_splits - len(splits), "alpha": alpha, "standard_deviations": deviations}
         return frame
 

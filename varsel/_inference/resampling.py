@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from varsel._data.design import Design
-from varsel._families.estimates import Estimates
 from varsel._families.likelihood import Likelihood
 from varsel._families.response import Response
 from varsel._options.options import Options
@@ -16,7 +15,7 @@ from varsel._pipeline import Chosen, best_model, prepare_problem
 from varsel._problem.build import likelihood_of
 from varsel._problem.whitening import Whitening
 from varsel._result.likelihood import maximise
-from varsel._result.refit import least_squares
+from varsel._result.refit import Refit, least_squares
 from varsel._search.running.run import Method
 from varsel._search.subsets.auto import Auto
 from varsel._search.subsets.tabu import Tabu
@@ -68,19 +67,23 @@ class Resampler:
         except VarselError as error:
             raise type(error)(f"On a resample of {len(rows):,} rows: {error}") from error
 
+    @property
+    def is_quadratic(self) -> bool:
+        return self.options.model_family.least_squares
+
     def likelihood(self, rows: np.ndarray | slice) -> Likelihood | None:
         return likelihood_of(self.design.sample.observed.on_rows(rows), self.design.intercept, self.options)
 
-    def fit(self, columns: np.ndarray, rows: np.ndarray, ridge: float = 0.0) -> Estimates:
+    def fit(self, columns: np.ndarray, rows: np.ndarray, ridge: float = 0.0) -> Refit:
         """Of these columns, on these of their rows."""
         observed, intercept, rank = self.design.sample.observed.on_rows(rows), self.design.intercept, columns.shape[1]
         try:
             self.options.model_family.require_variation(observed)
             if likelihood := self.likelihood(rows):
-                return maximise(columns[rows], likelihood, intercept, rank, ridge).estimates
+                return maximise(columns[rows], likelihood, intercept, rank, ridge)
             return least_squares(
                 columns[rows], observed.y, Whitening(len(rows), observed.weights), intercept, rank, ridge
-            ).estimates
+            )
         except DataError as error:
             raise DataError(f"On a resample of {len(rows):,} rows: {error}") from error
 
