@@ -14,11 +14,12 @@ from problems import correlated, frame_of, quietly
 
 import varsel
 from varsel._core.pool import Pool
+from varsel._objectives.maximum_likelihood import proof as likelihood_proof
 from varsel._options.options import Options
 from varsel._pipeline import prepare
 from varsel._problem.fitting import ModelFitter, fitters_for
 from varsel._search.running.run import Run
-from varsel._search.subsets import likelihood_proof, rounds
+from varsel._search.subsets import rounds
 
 CRITERIA = ["bic", "aic", "aicc", "ebic", varsel.Penalty(lambda k: 2 * k + 4 * (k % 2))]
 

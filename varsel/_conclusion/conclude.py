@@ -17,12 +17,12 @@ from varsel._conclusion.remarks import (
 from varsel._core.pool import Pool
 from varsel._core.problem import EXACT_FIT
 from varsel._families.estimates import linear_predictor
+from varsel._objectives.least_squares.fit import centred_design
 from varsel._problem.criteria import EBIC, Scoring, scoring_for
 from varsel._problem.fitting import Fitted
 from varsel._problem.problem import Problem
 from varsel._result.aliasing import Aliasing, aliasing_of
 from varsel._result.record import PathRecord, Ranked, Record, ScreeningRecord, Selection
-from varsel._result.refit import centred_design
 from varsel._search.running.run import SearchReport, Shrinkage, Survivors
 from varsel._support.errors import ConvergenceWarning, Notes
 

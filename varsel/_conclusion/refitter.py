@@ -10,10 +10,10 @@ from varsel._data.design import Design
 from varsel._data.recipe import Recipe
 from varsel._data.remarks import remark_on_terms
 from varsel._families.estimates import Estimates
+from varsel._objectives.least_squares.fit import least_squares, uncentred
+from varsel._objectives.maximum_likelihood.fit import maximise
 from varsel._problem.problem import Problem
-from varsel._result.likelihood import maximise
 from varsel._result.record import Rows
-from varsel._result.refit import least_squares, uncentred
 from varsel._support.errors import Notes
 
 

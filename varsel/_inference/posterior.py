@@ -12,7 +12,7 @@ from varsel._core.pool import Pool
 from varsel._core.posterior import WeightedSums
 from varsel._core.state import State
 from varsel._core.support import Halt
-from varsel._problem.approximation import HessianProblem, expansion_at
+from varsel._objectives.maximum_likelihood.expansions import HessianProblem, expansion_at
 from varsel._problem.fitting import fitters_for
 from varsel._problem.problem import Problem
 from varsel._support.errors import OptionError

@@ -10,12 +10,12 @@ import numpy as np
 from varsel._data.design import Design
 from varsel._families.likelihood import Likelihood
 from varsel._families.response import Response
+from varsel._objectives.least_squares.fit import Refit, least_squares
+from varsel._objectives.maximum_likelihood.fit import maximise
 from varsel._options.options import Options
 from varsel._pipeline import Chosen, best_model, prepare_problem
 from varsel._problem.build import likelihood_of
 from varsel._problem.whitening import Whitening
-from varsel._result.likelihood import maximise
-from varsel._result.refit import Refit, least_squares
 from varsel._search.running.run import Method
 from varsel._search.subsets.auto import Auto
 from varsel._search.subsets.tabu import Tabu

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from varsel._problem.approximation import weighted_least_squares
+from varsel._objectives.maximum_likelihood.expansions import weighted_least_squares
 from varsel._problem.problem import Problem
 from varsel._search.predictive.chains import Averages, sample, swap_pairs
 from varsel._search.predictive.coordinates import Coordinates, Halted, compressed, rotated

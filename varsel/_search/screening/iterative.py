@@ -13,7 +13,7 @@ import numpy as np
 from varsel._core.state import State
 from varsel._core.stepwise import forward_path, stepwise
 from varsel._data.products import Products
-from varsel._problem.approximation import expansion_at, weighted_least_squares
+from varsel._objectives.maximum_likelihood.expansions import expansion_at, weighted_least_squares
 from varsel._problem.fitting import ModelFitter
 from varsel._problem.problem import Problem
 from varsel._search.running.run import Method, Run, SearchReport

@@ -11,7 +11,7 @@ import numpy as np
 
 from varsel._core.penalised import Solver
 from varsel._core.support import Halt
-from varsel._problem.approximation import row_expansions_at
+from varsel._objectives.maximum_likelihood.expansions import row_expansions_at
 from varsel._problem.crossproducts import padded
 from varsel._problem.fitting import Fitted, ModelFitter
 from varsel._problem.problem import Problem

@@ -12,12 +12,12 @@ from functools import partial
 
 from varsel._core.deviance_search import greedy
 from varsel._core.state import State
-from varsel._problem.approximation import expansion_at
+from varsel._objectives.maximum_likelihood.expansions import expansion_at
+from varsel._objectives.maximum_likelihood.proof import LikelihoodProof, memory_of_proof, work_of_full_fit
 from varsel._problem.fitting import ModelFitter, fitters_for
 from varsel._search.running.run import Method, Run, SearchReport
 from varsel._search.subsets.auto import Auto
 from varsel._search.subsets.exact import EachSize, Exact
-from varsel._search.subsets.likelihood_proof import LikelihoodProof, memory_of_proof, work_of_full_fit
 from varsel._search.subsets.rounds import FEW_TERMS
 from varsel._search.subsets.stepwise import Backward, Forward, Stepwise, least_squares
 from varsel._search.subsets.tabu import Tabu

@@ -4,8 +4,8 @@ import numpy as np
 
 from varsel._families.estimates import Estimates, linear_predictor
 from varsel._families.likelihood import Likelihood, fitter_values
+from varsel._objectives.least_squares.fit import Refit, centred_design, independent_columns
 from varsel._problem.whitening import whitening_for_rank
-from varsel._result.refit import Refit, centred_design, independent_columns
 
 _TOLERANCE = 1e-12
 # Steps go on until this many have gained next to nothing. They then vanish, unless the optimum is at infinity.

@@ -1,0 +1,1 @@
+"""The residual sum of squares as an objective."""

@@ -1,0 +1,1 @@
+"""The deviance of a family as an objective."""
