@@ -14,7 +14,8 @@ from benchmarks.parts import Part
 from benchmarks.studies import DEFAULT, OPTIONS, Lines, beside_the_lasso, bic, contest, scores, successes
 from varsel import ICM, ICMP, ICS, ICSP, simulate
 from varsel._core.lookahead import LookaheadChain, Memo
-from varsel._search.running.run import Method, Run, SearchReport
+from varsel._search.method import Method
+from varsel._search.running.run import Run, SearchReport
 from varsel._search.subsets.lookahead import ordering, paper_temperatures
 
 GREEDY = ["forward", "backward", "stepwise"]
@@ -74,7 +75,7 @@ class _Iterated(Method):
 
     def _search(self, run: Run) -> SearchReport:
         order = ordering(run, "forward")
-        chain, memo = partial(LookaheadChain, run.problem, order, self.delta, self.pilot), Memo(len(order), self.delta)
+        chain, memo = partial(LookaheadChain, run.core, order, self.delta, self.pilot), Memo(len(order), self.delta)
         chains = [chain(t, run.seed_for(at), memo, run.pool, run.halt) for at, t in enumerate(self.temperatures)]
         for iteration in range(1, self.stops[-1] + 1):
             for each in chains:

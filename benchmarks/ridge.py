@@ -37,7 +37,9 @@ class PricedRSS(Criterion):
     price: float
 
     def _scoring(self, setting: Setting) -> Scoring:
-        return Scoring("priced", np.full(len(setting.sizes), setting.total), self.price * setting.sizes, False)
+        return Scoring(
+            "priced", np.full(len(setting.sizes), setting.objective.total), self.price * setting.sizes, False
+        )
 
 
 def _peer(peer: str, limit: float, **given: Any) -> dict[str, Any] | None:

@@ -172,10 +172,14 @@ class _Rivals:
         return call("run_refits", package, x=matrix_of(self.origin.design), sets=sets, observed=self.observed)
 
     def score_of(self, refit: dict[str, Any]) -> float:
-        problem, likelihood = self.problem, self.problem.likelihood
+        objective = self.problem.objective
         size, deviance, llf = (refit[name].item() for name in ("size", "deviance", "llf"))
-        loss = deviance if likelihood is None or math.isnan(llf) else 2 * (likelihood.saturated_llf - llf)
-        return problem.scoring.score(int(size), problem.share_of(loss))
+        # Where the scale is linear, R's log-likelihood also covers the parameters that the deviance leaves out.
+        if objective.scale.logarithmic or math.isnan(llf):
+            share = objective.share_of(deviance)
+        else:
+            share = (-2 * llf - objective.scale.constant) / objective.scale.slope
+        return self.problem.scoring.score(int(size), share)
 
     def best_of(self, models: Iterable[Iterable[int]]) -> tuple[float, list[int]]:
         problem = self.problem

@@ -19,7 +19,7 @@ from varsel._options.options import Options
 from varsel._pipeline import prepare
 from varsel._search.running.run import Run
 from varsel._search.screening import ridge_tree, safe
-from varsel._search.subsets import exact, rounds
+from varsel._search.subsets import rounds
 from varsel._search.subsets.tabu import Chains
 
 COUNT = int(os.environ.get("PROOFS", "160"))
@@ -27,7 +27,7 @@ COUNT = int(os.environ.get("PROOFS", "160"))
 
 def every_model(problem):
     """The sizes, RSS, scores and terms (as bits) of all allowed models, best first, by eliminating a term at a time."""
-    layout, ratio, signs = problem.layout, problem.ridge_ratio, problem.layout.constraints.signs
+    layout, ratio, signs = problem.layout, problem.objective.ridge_ratio, problem.layout.constraints.signs
     data = np.column_stack([problem.columns.standardised(slice(None)), problem.products.response])
     gram = data.T @ data + np.diag(np.append(np.full(data.shape[1] - 1, ratio), 0))
     # Elimination turns the product of the response with a column's unit vector into minus its coefficient.
@@ -133,7 +133,7 @@ def check_proof(random, monkeypatch):
     # No search comes first, so that every model has to be found by the tree.
     run = Run(problem, Pool(problem.core, n_best, min(n_best, 3)), 0, None, None)
     run.pool.add(State(problem.core))
-    proof = exact.start_proof(run, each_size=each_size, tolerance=tolerance)
+    proof = run.problem.objective.proof(run, each_size=each_size, tolerance=tolerance)
     assert proof.advance()
 
     close = {"abs": 1e-5, "rel": 1e-9}
@@ -171,7 +171,7 @@ def check_screening(random, monkeypatch):
     monkeypatch.setattr(safe, "_EXACT_WORK", 5e7)
     monkeypatch.setattr(safe, "_DEFAULT_WORK", 5e7)
     run = run_with_good_models()
-    report = safe.prove_exactly(varsel.Exact(), run)
+    report = safe.prove_exactly(run, 0.0, varsel.Exact()._prove_survivors)
     assert (report.stopped_by, report.notes) == ("proof", ())
     assert [score for *_, score in run.pool.best()] == pytest.approx(scores[:n_best], abs=1e-5)
     assert all(bound <= min(scores[:1], default=math.inf) + 1e-5 for _, bound in [*tree.history, *report.bounds])

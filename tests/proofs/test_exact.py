@@ -12,7 +12,7 @@ import varsel
 from varsel._core.pool import Pool
 from varsel._core.state import State
 from varsel._search.running.run import Run
-from varsel._search.subsets import exact, rounds
+from varsel._search.subsets import rounds
 
 
 def all_rss(X, y):
@@ -36,7 +36,7 @@ def cold_run(problem, n_best, n_each=1):
 
 
 def prove(run, budget=math.inf, **options):
-    proof = exact.start_proof(run, **options)
+    proof = run.problem.objective.proof(run, **options)
     finished = proof.advance(budget)
     return proof.lower_bound, finished
 

@@ -17,7 +17,7 @@ from varsel._core.pool import Pool
 from varsel._objectives.maximum_likelihood import proof as likelihood_proof
 from varsel._options.options import Options
 from varsel._pipeline import prepare
-from varsel._problem.fitting import ModelFitter, fitters_for
+from varsel._problem.fitting import ModelFitter
 from varsel._search.running.run import Run
 from varsel._search.subsets import rounds
 
@@ -77,7 +77,7 @@ def every_model(problem):
 def proof_of(problem, n_best, **options):
     """It starts from an empty pool, so that it must find the models as well as prove them."""
     run = Run(problem, Pool(problem.core, n_best), 0, None, np.ones(problem.n_rows, dtype=bool))
-    return likelihood_proof.LikelihoodProof(run, fitters_for(problem), **options), run.pool
+    return problem.objective.proof(run, **options), run.pool
 
 
 def check(problem, n_best):

@@ -10,7 +10,7 @@ from varsel._search.running.run import PosteriorMeans
 
 def average_record(design: Design, problem: Problem, means: PosteriorMeans) -> AverageRecord:
     """It has the terms that have any coefficient, in the coding that the search used."""
-    sample, layout, likelihood = design.sample, problem.layout, problem.likelihood
+    sample, layout = design.sample, problem.layout
     terms = np.flatnonzero(layout.lengths(np.sign(means.coefficients))).tolist()
     blocks, params = design.own_blocks(terms), means.coefficients[layout.columns(terms)]
     if design.intercept:
@@ -21,5 +21,5 @@ def average_record(design: Design, problem: Problem, means: PosteriorMeans) -> A
     inclusion = np.zeros(len(design.candidates.names))
     inclusion[design.places] = means.inclusion
     predictor = means.predictor(problem.columns) if sample.has_rows else None
-    details = {} if likelihood is None or predictor is None else problem.family.details(likelihood, predictor)
+    details = {} if predictor is None else problem.objective.details(predictor)
     return AverageRecord(design.recipe(blocks), params, inclusion, means.std_error, details, predictor)

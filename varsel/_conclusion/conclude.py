@@ -8,18 +8,18 @@ import numpy as np
 
 from varsel._conclusion.refitter import Labels, ModelFit
 from varsel._conclusion.remarks import (
-    ROUNDING,
     remark_on_columns,
     remark_on_counts,
-    remark_on_exact_fit,
     remark_on_size,
 )
 from varsel._core.pool import Pool
 from varsel._core.problem import EXACT_FIT
 from varsel._families.estimates import linear_predictor
 from varsel._objectives.least_squares.fit import centred_design
+from varsel._objectives.least_squares.objective import ROUNDING
 from varsel._problem.criteria import EBIC, Scoring, scoring_for
 from varsel._problem.fitting import Fitted
+from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
 from varsel._result.aliasing import Aliasing, aliasing_of
 from varsel._result.record import PathRecord, Ranked, Record, ScreeningRecord, Selection
@@ -34,7 +34,9 @@ _AGREEMENT = 1e-9
 
 def _ranked(labels: Labels, problem: Problem, scoring: Scoring, model: Fitted) -> Ranked:
     places = tuple(labels.places[term] for term in model.terms)
-    return Ranked(places, model.size, problem.loss_of(max(model.share, 0.0)), scoring.score(model.size, model.share))
+    return Ranked(
+        places, model.size, problem.objective.loss_of(max(model.share, 0.0)), scoring.score(model.size, model.share)
+    )
 
 
 def _rankings(
@@ -46,12 +48,14 @@ def _rankings(
         return _ranked(labels, problem, problem.scoring, Fitted(terms, size, share))
 
     def refitted(fit: ModelFit) -> Ranked:
-        return ranked(fit.terms, len(fit.estimates.kept), problem.share_of(fit.loss))._replace(loss=fit.loss)
+        return ranked(fit.terms, len(fit.estimates.kept), problem.objective.share_of(fit.loss))._replace(loss=fit.loss)
 
     best = {terms: ranked(terms, size, share) for terms, size, share, _ in pool.best()}
     terms, first = next(iter(best.items()))
     winner = refit(terms, first.size)
-    if abs(winner.loss - first.loss) > _AGREEMENT * (problem.total if problem.likelihood else first.loss):
+    if abs(winner.loss - first.loss) > _AGREEMENT * (
+        first.loss if problem.has(Trait.QUADRATIC) else problem.objective.total
+    ):
         best = {terms: refitted(refit(terms, model.size)) for terms, model in best.items()}
         digits = 9 if problem.scoring.logarithmic else 15  # so that ties keep their order
         best = dict(sorted(best.items(), key=lambda item: round(item[1].score, digits)))
@@ -65,7 +69,7 @@ def _rankings(
 def _path(problem: Problem, shrinkage: Shrinkage, fit: ModelFit) -> PathRecord:
     """The penalised fit lies in the span of the model's columns, so it has coefficients in their coding."""
     table, names, coefficients, deviations, chosen, cross_validated, predictor = shrinkage
-    columns, likelihood, details = fit.columns[:, fit.estimates.kept], problem.likelihood, {}
+    columns, objective = fit.columns[:, fit.estimates.kept], problem.objective
     basis, to_params = centred_design(columns, fit.recipe.intercept)
     b = np.linalg.lstsq(basis, predictor.T, rcond=None)[0]
     b[np.abs(b) < 1e-11 * predictor.std()] = 0  # margins that only the hierarchy brought in
@@ -75,9 +79,8 @@ def _path(problem: Problem, shrinkage: Shrinkage, fit: ModelFit) -> PathRecord:
         means = np.array([fit.means.by_name.get(name, 0) for name in names[1:]])
         coefficients[:, 0] += fit.means.response - coefficients[:, 1:] @ means
     shrunken = shrunken[..., fit.recipe.intercept - fit.estimates.intercept :]
-    if likelihood is not None:
-        details = problem.family.details(likelihood, linear_predictor(shrunken, columns, likelihood.intercept))
-        shrunken = likelihood.reported(shrunken)
+    details = objective.details(linear_predictor(shrunken, columns, fit.estimates.intercept))
+    shrunken = objective.reported(shrunken)
     return PathRecord(table, names, coefficients, chosen, cross_validated, shrunken.ravel(), details, deviations)
 
 
@@ -124,14 +127,12 @@ def conclude(
         notes.warn(ConvergenceWarning, warning)
     trace = _trace(pool, problem.scoring, started)
     fit, best, by_size = _rankings(labels, refit, problem, pool)
-    share = 1.0 if problem.likelihood else fit.loss / problem.total
+    share = fit.loss / problem.objective.total if problem.has(Trait.QUADRATIC) else 1.0
     remark_on_size(problem, len(fit.estimates.kept), notes)
-    remark_on_exact_fit(labels.response, share, notes)
     remark_on_columns(problem, fit, notes)
     remark_on_counts(problem, best + by_size, labels.candidates, notes)
     fit.remark_on_terms(notes)
-    if problem.likelihood:
-        problem.family.remark(fit.estimates, problem.likelihood.response, notes)
+    problem.objective.remark(fit.fitted, notes)
 
     gap, stopped_by = None, report.stopped_by
     if report.lower_bound is not None and not ROUNDING < share <= EXACT_FIT:
@@ -156,11 +157,11 @@ def conclude(
     return Record(
         response=labels.response,
         formula=fit.formula,
-        family=problem.family,
+        family=problem.objective.family,
         n_dropped=labels.n_dropped,
         weighted=labels.weighted,
         variance_ratio=ratio,
-        ridge=problem.ridge,
+        ridge=problem.objective.ridge,
         recipe=fit.recipe,
         estimates=fit.estimates,
         aliasing=_aliasing(fit),

@@ -10,8 +10,8 @@ from varsel._data.design import Design
 from varsel._data.recipe import Recipe
 from varsel._data.remarks import remark_on_terms
 from varsel._families.estimates import Estimates
-from varsel._objectives.least_squares.fit import least_squares, uncentred
-from varsel._objectives.maximum_likelihood.fit import maximise
+from varsel._objectives.least_squares.fit import uncentred
+from varsel._problem.objective import Fit
 from varsel._problem.problem import Problem
 from varsel._result.record import Rows
 from varsel._support.errors import Notes
@@ -47,25 +47,25 @@ class ModelFit:
     formula: str
     recipe: Recipe
     columns: np.ndarray
-    estimates: Estimates
-    # What the search minimised: the RSS or the deviance, with any ridge.
-    loss: float
-    # The places of the columns whose coefficients have no finite estimate.
-    unbounded: list[int]
-    converged: bool
+    fitted: Fit
     rows: Rows | None
     means: MeansTakenOff | None
     # Adds what a reader should know about the terms.
     remark_on_terms: Callable[[Notes], None]
 
+    @property
+    def estimates(self) -> Estimates:
+        return self.fitted.estimates
+
+    @property
+    def loss(self) -> float:
+        return self.fitted.loss
+
 
 def refit(design: Design, problem: Problem, terms: tuple[int, ...], size: int) -> ModelFit:
     """`size` is the model's rank, as the search saw it."""
     (recipe, columns), sample = design.model(terms), design.sample
-    if problem.likelihood is None:
-        fit = least_squares(columns, sample.y, problem.columns.whitening, design.intercept, size, problem.ridge)
-    else:
-        fit = maximise(columns, problem.likelihood, design.intercept, size, problem.ridge)
+    fit = problem.objective.fit(columns, size)
     estimates, rows, means = replace(fit.estimates, sample_size=problem.setting.sample_size), None, None
     if sample.has_rows:
         rows = Rows(sample.index, columns, sample.observed, fit.residuals, sample.kinship)
@@ -74,15 +74,5 @@ def refit(design: Design, problem: Problem, terms: tuple[int, ...], size: int) -
         estimates = uncentred(estimates, means.model[estimates.kept], means.response)
     remark = partial(remark_on_terms, design, terms, design.hierarchy)
     return ModelFit(
-        terms,
-        design.formula(terms),
-        recipe,
-        columns,
-        estimates,
-        fit.loss,
-        fit.unbounded,
-        fit.converged,
-        rows,
-        means,
-        remark,
+        terms, design.formula(terms), recipe, columns, fit._replace(estimates=estimates), rows, means, remark
     )

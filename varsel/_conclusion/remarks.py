@@ -3,13 +3,11 @@
 from dataclasses import replace
 
 from varsel._conclusion.refitter import ModelFit
-from varsel._core.problem import EXACT_FIT
 from varsel._problem.criteria import scoring_for
 from varsel._problem.problem import Problem
 from varsel._result.record import Ranked
 from varsel._support.errors import (
     ConvergenceWarning,
-    ExactFitWarning,
     Notes,
     OverfitWarning,
     SeparationWarning,
@@ -17,42 +15,23 @@ from varsel._support.errors import (
     names_of,
 )
 
-# A share of the total sum of squares that is left even by an exact fit, from rounding in the data and in QR.
-ROUNDING = 1e-22
-
 
 def remark_on_size(problem: Problem, size: int, notes: Notes) -> None:
     if problem.setting.sample_size != problem.n_rows:
         notes.append(f"The sample size in the criterion and in BIC is {problem.setting.sample_size:,.10g}.")
     limit, least, most = problem.size_limit or "", problem.min_size, problem.max_size
     if limit.startswith(("max_size", "half")) or (limit and size == most):
-        binds = ". The model is at that limit, and a larger one may score better" * (size == most)
+        binds = ". The model is at that limit, and a larger one may score better" if size == most else ""
         notes.append(f"The size was limited to {count_of(most, 'column')} ({limit}){binds}.")
     if least:
-        binds = ". The model is at that limit, and a smaller one may score better" * (size == least)
+        binds = ". The model is at that limit, and a smaller one may score better" if size == least else ""
         notes.append(f"The size had to be at least {count_of(least, 'column')} (min_size){binds}.")
     if limit.startswith("half") and 2 * size >= problem.n_free_rows - 2 > 0:
         notes.warn(
             OverfitWarning,
             f"The model has {count_of(size, 'column')} for {problem.n_rows:,} rows, and among "
             f"{problem.columns.n_columns:,} candidates one that large can fit pure noise. Use "
-            f"criterion={'ebic' if problem.likelihood else 'ebic_r'!r}, or a small max_size.",
-        )
-
-
-def remark_on_exact_fit(response: str, share: float, notes: Notes) -> None:
-    if share <= ROUNDING:
-        notes.warn(
-            ExactFitWarning,
-            f"The model fits {response!r} exactly. It is the smallest such set found, and its standard errors and "
-            "tests mean nothing. Is the response computed from these columns?",
-        )
-    elif share <= EXACT_FIT:
-        notes.warn(
-            ExactFitWarning,
-            f"The model fits {response!r} almost exactly: {share:.0e} of its variation is left, which is too little "
-            "for the search to rank models by. It is the smallest such set found. If the rest is more than rounding, "
-            "select again with fit.resid as the response and these terms in include.",
+            f"criterion={problem.setting.wide_criterion!r}, or a small max_size.",
         )
 
 
@@ -61,16 +40,16 @@ def remark_on_columns(problem: Problem, fit: ModelFit, notes: Notes) -> None:
     if len(kept) < len(names):
         aliased = [names[place] for place in sorted(set(range(len(names))) - set(kept))]
         notes.append(f"No coefficient for {names_of(aliased)}: aliased with other columns of the model.")
-    if fit.unbounded:
-        family = problem.family
-        shrunken = ", or use the shrunken coefficients of method='lasso'" * family.has_penalised_path
+    if fit.fitted.unbounded:
+        family = problem.objective.family
+        shrunken = ", or use the shrunken coefficients of method='lasso'" if family.has_penalised_path else ""
         notes.warn(
             SeparationWarning,
-            family.unbounded_warning.format(names_of(names[place] for place in fit.unbounded))
+            family.unbounded_warning.format(names_of(names[place] for place in fit.fitted.unbounded))
             + " The values shown are where the fit stopped, and their standard errors mean nothing. Merge rare levels, "
             f"exclude those terms{shrunken}.",
         )
-    elif not fit.converged:
+    elif not fit.fitted.converged:
         notes.warn(
             ConvergenceWarning, "The fit of the chosen model did not converge. Rescale or exclude extreme terms."
         )
@@ -78,17 +57,17 @@ def remark_on_columns(problem: Problem, fit: ModelFit, notes: Notes) -> None:
 
 def remark_on_counts(problem: Problem, listed: list[Ranked], candidates: list[str], notes: Notes) -> None:
     """Where rows hold many cases each, the n of a criterion is a choice. `listed` begins with the chosen model."""
-    likelihood, setting, chosen = problem.likelihood, problem.setting, listed[0]
-    if likelihood is None or (total := problem.family.total_count(likelihood.response)) is None:
+    objective, setting, chosen = problem.objective, problem.setting, listed[0]
+    if (total := objective.counts.n_cases) is None:
         return
     if chosen.size == problem.n_free_rows:
         notes.append("The model is saturated: it has a parameter for each row, and fits them all exactly.")
     # The counts of a regression are measurements; only those of a table, or weights, are numbers of trials.
-    are_trials = setting.is_table or total == likelihood.response.row_weights.sum()
+    are_trials = setting.is_table or total == problem.columns.whitening.total
     if not are_trials or setting.sample_size != setting.n_rows or total <= setting.n_rows:
         return
     scoring = scoring_for(problem.scoring.criterion, replace(setting, sample_size=total))
-    scores = [scoring.score(model.size, problem.share_of(model.loss)) for model in listed]
+    scores = [scoring.score(model.size, objective.share_of(model.loss)) for model in listed]
     other = listed[scores.index(min(scores))]
     if min(scores) < scores[0] - 1e-9 and chosen.score <= other.score:
         terms = names_of(candidates[place] for place in other.terms) or "no terms"

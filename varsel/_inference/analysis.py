@@ -15,14 +15,15 @@ from varsel._families.estimates import linear_predictor
 from varsel._inference import splitting
 from varsel._inference.posterior import posterior
 from varsel._inference.resampling import Resampler, repeat, repeat_where_possible
+from varsel._objectives.least_squares.problem import least_squares_problem
 from varsel._options.options import Options
 from varsel._pipeline import Prepared, prepare_problem, solve
-from varsel._problem.build import build_problem
 from varsel._problem.problem import Problem
 from varsel._result.answers import Average, CrossValidation
 from varsel._result.record import Record
 from varsel._result.result import Result
-from varsel._search.running.run import Method, seed_for
+from varsel._search.method import Method
+from varsel._search.running.run import seed_for
 from varsel._support.checks import check_choice, check_integer, check_number
 from varsel._support.errors import ConvergenceWarning, DataError, Notes, OptionError
 from varsel._support.machine import single_threaded_blas
@@ -80,7 +81,7 @@ class Analysis:
         prepared, ratio = prepare_problem(self.design, self.options, Notes(quiet=True)), self.record.variance_ratio
         if prepared.kinship is None or ratio is None:
             return prepared.problem
-        return build_problem(self.design, self.options, prepared.kinship.whitening(ratio), Notes(quiet=True))
+        return least_squares_problem(self.design, self.options, Notes(quiet=True), prepared.kinship.whitening(ratio))
 
     def _by_candidate(self, values: Any, name: str, otherwise: float = 0.0) -> pd.Series:
         every = np.full(len(self.design.candidates.names), otherwise)
@@ -112,16 +113,15 @@ class Analysis:
         inclusion = self._by_candidate(np.minimum(found.probabilities, 1), "inclusion")
         inclusion.attrs = found.diagnostics
         terms = np.flatnonzero(problem.layout.lengths(np.abs(np.atleast_2d(found.coefficients)).max(axis=0))).tolist()
-        columns, likelihood, details = problem.layout.columns(terms), problem.likelihood, {}
+        columns, objective = problem.layout.columns(terms), problem.objective
         intercept = np.expand_dims(found.centre - found.coefficients @ problem.columns.means, -1)
         coefficients = found.coefficients[..., columns]
-        if design.intercept and problem.family.has_intercept:
+        if objective.has_intercept:
             coefficients = np.concatenate([intercept, coefficients], axis=-1)
-        if likelihood is not None:
-            values = np.asarray(dense(design.matrix[:, columns]), dtype=float)
-            details = problem.family.details(likelihood, linear_predictor(coefficients, values, likelihood.intercept))
-            coefficients = likelihood.reported(coefficients)
-        return Average(inclusion, coefficients, design.recipe(design.own_blocks(terms)), problem.family, details)
+        values = np.asarray(dense(design.matrix[:, columns]), dtype=float)
+        details = objective.details(linear_predictor(coefficients, values, objective.has_intercept))
+        recipe = design.recipe(design.own_blocks(terms))
+        return Average(inclusion, objective.reported(coefficients), recipe, objective.family, details)
 
     def _draws(self, draw: Callable[[np.random.Generator], Any], count: int, seed: int) -> list[tuple[Any, int]]:
         """Each with the seed of its search."""

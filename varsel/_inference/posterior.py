@@ -12,8 +12,8 @@ from varsel._core.pool import Pool
 from varsel._core.posterior import WeightedSums
 from varsel._core.state import State
 from varsel._core.support import Halt
-from varsel._objectives.maximum_likelihood.expansions import HessianProblem, expansion_at
-from varsel._problem.fitting import fitters_for
+from varsel._problem.fitting import expansion_at
+from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
 from varsel._support.errors import OptionError
 from varsel._support.progress import counter
@@ -41,19 +41,13 @@ def _n_models(problem: Problem) -> int:
 
 def _in_data_units(problem: Problem, searched: Problem, values: np.ndarray) -> tuple[np.ndarray, Any]:
     """From the coefficients of `searched`, which is the problem or an expansion of it."""
-    if isinstance(searched, HessianProblem):
-        values = searched.fitter_coefficients(values)
-    elif searched.likelihood is None:
-        coefficients = values * searched.columns.scales * math.sqrt(searched.total / (1 + searched.ridge_ratio))
-        # An expansion centres the columns by its own weights.
-        return coefficients, searched.products.mean + (problem.columns.means - searched.columns.means) @ coefficients
-    assert problem.likelihood is not None
-    values = problem.likelihood.unstacked(values)
-    return values[..., :-1] * problem.columns.to_unit_variance, values[..., -1]
+    coefficients, centre = searched.objective.in_data_units(values)
+    # An expansion centres the columns by its own weights.
+    return coefficients, centre + coefficients @ (problem.columns.means - searched.columns.means)
 
 
 def _enumerated(problem: Problem, threads: ThreadPoolExecutor, halt: Halt) -> Posterior:
-    totals = WeightedSums(problem.core, fitters_for(problem)() if problem.likelihood else None)
+    totals = WeightedSums(problem.core, None if problem.has(Trait.QUADRATIC) else problem.objective.fitters()())
     threads.submit(totals.enumerate, State(problem.core), halt).result()
     terms, columns = (np.array(sums) / totals.weight for sums in totals.sums())
     diagnostics = {"method": "enumerate", "std_error": 0.0, "converged": True}
@@ -122,7 +116,7 @@ def _sampled(
         np.sqrt(1 + shares.var(axis=0, ddof=1) / np.maximum((shares * (1 - shares)).mean(axis=0), 1e-3)).max()
     )
     means = kept.sum(axis=0)[1:] / kept[:, 0].sum()
-    method = "sample" if source.likelihood is None else "sample, quadratic"
+    method = "sample" if problem is source else "sample, quadratic"
     diagnostics = {"method": method, "std_error": error, "r_hat": r_hat, "converged": error <= 0.02 and r_hat <= 1.05}
     return Posterior(means[:n_terms], *_in_data_units(source, problem, means[n_terms:]), diagnostics)
 
@@ -137,7 +131,7 @@ def posterior(
             f"{problem.columns.n_columns:,} columns are too many to weigh all their models. Use fit.stability(), or "
             "select again among the survivors of method='tournament'."
         )
-    count, few = _n_models(problem), _FEW_LIKELIHOODS if problem.likelihood else _FEW_MODELS
+    count, few = _n_models(problem), _FEW_MODELS if problem.has(Trait.QUADRATIC) else _FEW_LIKELIHOODS
     if method == "enumerate" and count > 1000 * few:
         raise OptionError(f"There are over {1000 * few:,} models, too many to enumerate. Use method='sample'.")
     halt = Halt()

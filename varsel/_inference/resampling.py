@@ -10,22 +10,19 @@ import numpy as np
 from varsel._data.design import Design
 from varsel._families.likelihood import Likelihood
 from varsel._families.response import Response
-from varsel._objectives.least_squares.fit import Refit, least_squares
+from varsel._objectives.least_squares.fit import least_squares
 from varsel._objectives.maximum_likelihood.fit import maximise
+from varsel._objectives.maximum_likelihood.problem import likelihood_of
 from varsel._options.options import Options
 from varsel._pipeline import Chosen, best_model, prepare_problem
-from varsel._problem.build import likelihood_of
+from varsel._problem.objective import Fit
 from varsel._problem.whitening import Whitening
-from varsel._search.running.run import Method
-from varsel._search.subsets.auto import Auto
-from varsel._search.subsets.tabu import Tabu
+from varsel._search.method import Method
 from varsel._support.errors import DataError, DegenerateFitWarning, Notes, OptionError, VarselError
 from varsel._support.executors import in_window
 from varsel._support.machine import in_order, single_threaded_blas
 from varsel._support.progress import counter
 
-# Up to this many columns a proof is the quickest search. Past it, it costs time and seldom changes the model.
-_QUICK_PROOF = 30
 # The least that a criterion accepts.
 _LEAST_SAMPLE_SIZE = 3
 
@@ -61,9 +58,7 @@ class Resampler:
                 problem = prepared.problem
                 if most is not None and most < problem.max_size:
                     prepared = replace(prepared, problem=replace(problem, max_size=max(most, problem.min_size)))
-                if isinstance(method, Auto) and problem.columns.n_columns > _QUICK_PROOF and not problem.likelihood:
-                    method = Tabu(method.effort) if problem.products.can_form() else method
-                return best_model(prepared, method)
+                return best_model(prepared, method._on_resample(problem))
         except VarselError as error:
             raise type(error)(f"On a resample of {len(rows):,} rows: {error}") from error
 
@@ -72,9 +67,11 @@ class Resampler:
         return self.options.model_family.least_squares
 
     def likelihood(self, rows: np.ndarray | slice) -> Likelihood | None:
+        if self.options.model_family.least_squares:
+            return None
         return likelihood_of(self.design.sample.observed.on_rows(rows), self.design.intercept, self.options)
 
-    def fit(self, columns: np.ndarray, rows: np.ndarray, ridge: float = 0.0) -> Refit:
+    def fit(self, columns: np.ndarray, rows: np.ndarray, ridge: float = 0.0) -> Fit:
         """Of these columns, on these of their rows."""
         observed, intercept, rank = self.design.sample.observed.on_rows(rows), self.design.intercept, columns.shape[1]
         try:

@@ -11,7 +11,7 @@ from varsel._inference.analysis import Analysis
 from varsel._pipeline import Prepared, solve
 from varsel._result.record import Selection
 from varsel._result.result import Result
-from varsel._search.running.run import Method
+from varsel._search.method import Method
 from varsel._search.subsets.exact import EachSize
 from varsel._search.subsets.stepwise import Backward, Forward
 from varsel._support.errors import LimitError, Notes, OptionError, VarselWarning

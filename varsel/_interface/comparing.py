@@ -10,8 +10,8 @@ from varsel._inference.analysis import analyse
 from varsel._interface.selecting import select
 from varsel._options.options import Options
 from varsel._pipeline import prepare
+from varsel._search.method import Method
 from varsel._search.running.registry import method_for
-from varsel._search.running.run import Method
 from varsel._support.docstrings import parameters_from
 from varsel._support.errors import OptionError
 

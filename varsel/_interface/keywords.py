@@ -9,8 +9,8 @@ from typing import Any, ParamSpec, Protocol
 from varsel._options.declaration import Kind, declared, of_search
 from varsel._options.options import Options
 from varsel._result.result import Result
+from varsel._search.method import Method
 from varsel._search.running.registry import METHODS, method_for
-from varsel._search.running.run import Method
 from varsel._support.docstrings import add_parameters
 from varsel._support.errors import nearest
 

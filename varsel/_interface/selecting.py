@@ -8,8 +8,8 @@ from varsel._options.declaration import of_kind
 from varsel._options.options import OPTIONS, Options
 from varsel._pipeline import prepare
 from varsel._result.result import Result
+from varsel._search.method import Method
 from varsel._search.running.registry import method_for
-from varsel._search.running.run import Method
 from varsel._search.subsets.exact import EachSize
 from varsel._support.docstrings import parameters_from
 from varsel._support.errors import DataError, OptionError

@@ -12,8 +12,7 @@ from varsel._data.rows import naming_incomplete_rows
 from varsel._pipeline.preparation import Prepared, design_of, prepare, prepare_problem
 from varsel._pipeline.searching import find
 from varsel._result.record import Record
-from varsel._search.running.run import Method
-from varsel._search.subsets.exact import EachSize
+from varsel._search.method import Method
 from varsel._support.machine import single_threaded_blas
 
 __all__ = ["Chosen", "Prepared", "best_model", "design_of", "prepare", "prepare_problem", "solve"]
@@ -29,7 +28,8 @@ def best_model(prepared: Prepared, method: Method) -> Chosen:
     found = find(prepared, method, 1)
     if found.report.stopped_by == "interrupt":
         raise KeyboardInterrupt
-    return Chosen(found.pool.best()[0][0], found.problem.ridge)
+    terms, *_ = found.pool.best()[0]
+    return Chosen(terms, found.problem.objective.ridge)
 
 
 def solve(prepared: Prepared, method: Method, n_each: int = 1) -> Record:
@@ -39,6 +39,6 @@ def solve(prepared: Prepared, method: Method, n_each: int = 1) -> Record:
         problem, pool, report, ratio, cv = find(prepared, method, n_each)
         labels, refitter = Labels.of(prepared.design), partial(refit, prepared.design, problem)
         record = conclude(labels, refitter, problem, method.name, pool, report, prepared.notes, ratio, started)
-        if isinstance(method, EachSize):
+        if method._proves_each_size:
             record = replace(record, selection=replace(record.selection, sizes_proven=record.selection.proven))
         return replace(record, average=report.means and average_record(prepared.design, problem, report.means), cv=cv)

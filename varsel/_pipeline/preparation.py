@@ -12,12 +12,12 @@ from varsel._data.rows import naming_incomplete_rows
 from varsel._data.sample import Sample
 from varsel._data.table import as_table, matrix_table
 from varsel._formula.syntax import parse_formula
+from varsel._objectives.least_squares.problem import least_squares_problem
+from varsel._objectives.registry import problem_for
 from varsel._options.options import Options
-from varsel._problem.build import build_problem
 from varsel._problem.criteria import check_criterion
 from varsel._problem.kinship import Kinship
 from varsel._problem.problem import Problem
-from varsel._problem.whitening import Whitening
 from varsel._support.errors import DataError, Notes
 from varsel._support.machine import single_threaded_blas
 from varsel._tall.moments import Sums
@@ -69,9 +69,8 @@ def best_ratio(design: Design, kinship: Kinship, terms: Sequence[int]) -> float:
 def prepare_problem(design: Design, options: Options, notes: Notes) -> Prepared:
     sample = design.sample
     if sample.kinship is None:
-        whitening = sample.whitening() if isinstance(sample, PseudoSample) else Whitening(len(sample.y), sample.weights)
-        return Prepared(design, build_problem(design, options, whitening, notes), options, notes, 0.0)
+        return Prepared(design, problem_for(design, options, notes), options, notes, 0.0)
     kinship = Kinship(sample.kinship, sample.weights)
     ratio = best_ratio(design, kinship, design.forced)
-    problem = build_problem(design, options, kinship.whitening(ratio), notes)
+    problem = least_squares_problem(design, options, notes, kinship.whitening(ratio))
     return Prepared(design, problem, options, notes, 0.0, kinship, ratio)

@@ -7,23 +7,19 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from varsel._core.pool import Pool
 from varsel._data.design import Design
 from varsel._data.folds import CV, Split, random_splits
+from varsel._objectives.least_squares.problem import least_squares_problem
 from varsel._pipeline.preparation import Prepared, best_ratio
-from varsel._problem.build import build_problem
 from varsel._problem.fitting import Fitted, ModelFitter
 from varsel._problem.kinship import Kinship
 from varsel._problem.problem import Problem
 from varsel._result.record import CrossValidationRecord
-from varsel._search.running import dispatch
-from varsel._search.running.compatibility import require_compatible
-from varsel._search.running.run import Method, Run, SearchReport, Survivors, seed_for
+from varsel._search.method import Feature, Method, require_compatible
+from varsel._search.running.run import Run, SearchReport, Survivors, seed_for
 from varsel._search.running.supervisor import supervise
 from varsel._search.subsets.cross_validation import SizeSearch
-from varsel._search.subsets.exact import EachSize
 from varsel._support.errors import Notes, OptionError, count_of, names_of
 
 # With kinship, the search and the estimate of the variance ratio take at most this many turns.
@@ -45,9 +41,7 @@ class Found(NamedTuple):
 def _run(prepared: Prepared, problem: Problem, method: Method, n_each: int) -> Run:
     options, design = prepared.options, prepared.design
     # Cross-products are formed on this thread, where Ctrl-C can break in.
-    pool = Pool(
-        problem.core if dispatch.needs_cross_products(method, problem) else problem.scores_only, options.n_best, n_each
-    )
+    pool = Pool(problem.core if method._needs_cross_products(problem) else problem.scores_only, options.n_best, n_each)
     return Run(
         problem,
         pool,
@@ -106,7 +100,7 @@ def _with_relatives(
             break
         searched, problem = (
             problem,
-            build_problem(design, prepared.options, kinship.whitening(ratio), Notes(quiet=True)),
+            least_squares_problem(design, prepared.options, Notes(quiet=True), kinship.whitening(ratio)),
         )
         if ratio in ratios or len(ratios) == _MOST_TURNS or report.stopped_by in ("time_limit", "interrupt"):
             if (model := ModelFitter(problem, terms)(terms)).share == math.inf:
@@ -135,10 +129,8 @@ def _splits(prepared: Prepared, cv: CV) -> list[Split]:
     if problem.columns.whitening.is_pseudo_sample:
         raise OptionError("criterion='cv' needs the rows, and moments do not have them. Use 'aic' or 'cp'.")
     if sample.splits is None:
-        has_classes = problem.likelihood and (sample.observed.levels or np.isin(sample.y, (0, 1)).all())
-        return random_splits(
-            cv.folds, len(sample.y), seed_for(prepared.options.seed), sample.y if has_classes else None
-        )
+        classes = sample.y if problem.objective.has_classes else None
+        return random_splits(cv.folds, len(sample.y), seed_for(prepared.options.seed), classes)
     if len(sample.splits) < 1 + (cv.rule == "1se"):
         raise OptionError(f"folds gives {count_of(len(sample.splits), 'split')}, too few for rule={cv.rule!r}.")
     return sample.splits
@@ -147,16 +139,14 @@ def _splits(prepared: Prepared, cv: CV) -> list[Split]:
 def _cross_validated(prepared: Prepared, cv: CV, method: Method, deadline: float) -> Found:
     """Choose the size and the ridge, and search all the rows with those."""
     options, problem, splits, now = prepared.options, prepared.problem, _splits(prepared, cv), time.monotonic()
-    if isinstance(method, EachSize):
-        raise OptionError("best_subsets cannot cross-validate. Use select with criterion='cv' and method='exact'.")
-    sizes = SizeSearch(method, splits, options.ridges, options.max_size is not None, dispatch.search)
+    sizes = SizeSearch(method, splits, options.ridges, options.max_size is not None)
     run = replace(_run(prepared, problem, sizes, 1), remote=None)
     stopped_by = supervise(sizes, run, now + _CV_SHARE * (deadline - now), options.progress, str).stopped_by
     if not sizes.candidates:
         raise OptionError(f"In one of the folds, {_no_model(prepared.design, problem, method, SearchReport())}")
     chosen = sizes.chosen(cv.rule)
     limit = problem.size_limit if chosen.size == problem.max_size else None
-    problem = replace(problem, max_size=chosen.size, ridge=chosen.ridge, size_limit=limit)
+    problem = replace(problem.with_ridge(chosen.ridge), max_size=chosen.size, size_limit=limit)
     deadline = now if stopped_by == "interrupt" else deadline
     pool, report = _search(prepared, problem, method, 1, deadline, sizes.models(chosen))
     report = replace(report, notes=(sizes.describe(cv.rule), *report.notes))
@@ -167,9 +157,21 @@ def _cross_validated(prepared: Prepared, cv: CV, method: Method, deadline: float
     return Found(problem, pool, report, cv=record)
 
 
+def _features(prepared: Prepared) -> list[Feature]:
+    options, constraints = prepared.options, prepared.design.constraints.options
+    is_asked_for = {
+        Feature.CROSS_VALIDATION: options.cross_validation is not None,
+        Feature.RIDGE: any(options.ridges),
+        Feature.SIGNS: "signs" in constraints,
+        Feature.EXCLUSIVE: "exclusive" in constraints,
+        Feature.REQUIRES: "requires" in constraints,
+    }
+    return [feature for feature in Feature if is_asked_for[feature]]
+
+
 def find(prepared: Prepared, method: Method, n_each: int) -> Found:
     options = prepared.options
-    require_compatible(method, options, prepared.design.constraints)
+    require_compatible(method, prepared.problem.objective, _features(prepared))
     deadline = time.monotonic() - prepared.seconds + (math.inf if options.time_limit is None else options.time_limit)
     if options.cross_validation:
         return _cross_validated(prepared, options.cross_validation, method, deadline)

@@ -9,7 +9,7 @@ import numpy as np
 
 from varsel._core.problem import EXACT_FIT
 from varsel._data.folds import CV
-from varsel._families.likelihood import Likelihood
+from varsel._problem.objective import Objective, Trait
 from varsel._support.checks import check_choice, check_number
 from varsel._support.errors import OptionError
 
@@ -21,20 +21,33 @@ WIDE = 0.75
 class Setting:
     """What a criterion may depend on, beside a model's size and loss."""
 
-    n_rows: int
-    n_columns: int
-    intercept: bool
-    total: float
-    sum_log_weights: float
+    # That of the whole problem, with all its rows and candidates.
+    objective: Objective
     # The rank of all the candidates together, and their RSS as a share of the total.
     full_model: Callable[[], tuple[int, float]]
     # The sizes that a model may have.
     allowed: range
-    likelihood: Likelihood | None
     # The n of the penalties.
     sample_size: float
     # Whether the rows are the cells of a table of counts whose dispersion is known.
     is_table: bool = False
+
+    @property
+    def n_rows(self) -> int:
+        return self.objective.columns.whitening.count
+
+    @property
+    def n_columns(self) -> int:
+        return self.objective.columns.n_columns
+
+    @property
+    def intercept(self) -> bool:
+        return self.objective.columns.intercept
+
+    @property
+    def wide_criterion(self) -> str:
+        """The one to use among about as many columns as rows, or more."""
+        return "ebic_r" if Trait.SUMS_OF_SQUARES in self.objective.traits else "ebic"
 
     @property
     def sizes(self) -> np.ndarray:
@@ -44,14 +57,11 @@ class Setting:
     @property
     def n_slopes(self) -> np.ndarray:
         """For each of those sizes, the number of coefficients beside the intercepts."""
-        return self.sizes * (1 if self.likelihood is None else self.likelihood.n_predictors)
+        return self.sizes * self.objective.counts.n_predictors
 
     @property
     def n_parameters(self) -> np.ndarray:
-        if (likelihood := self.likelihood) is None:
-            return self.sizes + self.intercept
-        others = likelihood.intercept * likelihood.n_predictors + likelihood.family.n_nuisance(likelihood.response)
-        return self.n_slopes + others
+        return self.n_slopes + self.objective.counts.n_other_parameters
 
 
 @dataclass(frozen=True)
@@ -79,13 +89,8 @@ class Criterion:
 
 def _penalised(name: str, setting: Setting, penalty: np.ndarray) -> Scoring:
     """-2 log-likelihood plus a penalty."""
-    n, likelihood = setting.n_rows, setting.likelihood
-    if likelihood is not None:
-        slope = likelihood.profile(likelihood.null_deviance) / likelihood.dispersion
-        constant = -2 * likelihood.saturated_llf / likelihood.dispersion
-        return Scoring(name, np.full(len(penalty), slope), penalty, False, constant)
-    constant = n * (math.log(2 * math.pi * setting.total / n) + 1) - setting.sum_log_weights
-    return Scoring(name, np.full(len(penalty), float(n)), penalty, True, constant)
+    scale = setting.objective.scale
+    return Scoring(name, np.full(len(penalty), scale.slope), penalty, scale.logarithmic, scale.constant)
 
 
 def _where_positive(denominator: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -233,16 +238,16 @@ def scoring_for(criterion: str | Criterion | CV, setting: Setting) -> Scoring:
     criterion = "cv" if isinstance(criterion, CV) else criterion
     if isinstance(criterion, Criterion):
         return replace(criterion._scoring(setting), criterion=criterion)
-    likelihood = setting.likelihood
+    objective = setting.objective
     if criterion == "auto":
         wide = setting.n_columns >= WIDE * setting.n_rows and not setting.is_table
-        criterion = ("ebic" if likelihood else "ebic_r") if wide else "bic"
-    if likelihood and criterion in ("cp", "adj_r2", "ebic_r"):
+        criterion = setting.wide_criterion if wide else "bic"
+    if criterion in ("cp", "adj_r2", "ebic_r") and Trait.SUMS_OF_SQUARES not in objective.traits:
         raise OptionError(
-            f"criterion={criterion!r} is defined by sums of squares, so family={likelihood.family.name!r} cannot use "
-            "it. Use 'bic', 'aic' or 'ebic'."
+            f"criterion={criterion!r} is defined by sums of squares, so {objective.name} cannot use it. "
+            "Use 'bic', 'aic' or 'ebic'."
         )
-    is_quasi = likelihood is not None and likelihood.family.takes_dispersion
+    is_quasi = Trait.QUASI in objective.traits
     if criterion in _QUASI and not is_quasi:
         raise OptionError(f"criterion={criterion!r} is for family='quasipoisson' and 'quasibinomial'.")
     scoring = _NAMED[_QUASI.get(criterion, criterion)](setting)

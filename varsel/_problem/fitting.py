@@ -1,43 +1,21 @@
-"""The true fit of models that a search only proposes."""
+"""The true fit of models that a search only proposes, and the quadratic problems around them."""
 
-import math
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from varsel._core.newton import Fitter
-from varsel._core.signs import is_feasible
 from varsel._core.state import State
-from varsel._families.likelihood import fitter_values
+from varsel._problem.objective import Objective, Trait
 from varsel._problem.problem import Problem
-from varsel._support.machine import require_memory
+from varsel._support.errors import DataError
 
 
 class Fitted(NamedTuple):
     terms: tuple[int, ...]
     size: int
-    # The loss, as `Problem.share_of` gives it; infinite if the model breaks signs or an exclusive list.
+    # The loss, as `Objective.share_of` gives it; infinite if the model breaks signs or an exclusive list.
     share: float
-
-
-def values_for(problem: Problem) -> np.ndarray:
-    """The columns as a `Fitter` takes them: centred, and of unit variance."""
-    columns = problem.columns
-    n, p = columns.n_rows, columns.n_columns
-    require_memory(8.0 * n * p, f"Fitting {p:,} columns by maximum likelihood", "Name fewer candidates.")
-    values = fitter_values(p, n)
-    for span in columns.spans():
-        values[span, :n] = (columns.centred(span) * columns.to_unit_variance[span]).T
-    return values
-
-
-def fitters_for(problem: Problem, values: np.ndarray | None = None) -> Callable[[], Fitter]:
-    """What makes a fitter for each thread. They share their columns, and it can be pickled."""
-    assert problem.likelihood is not None
-    values = values_for(problem) if values is None else values
-    return partial(problem.likelihood.fitter, values, problem.ridge, min(problem.columns.n_columns, problem.n_rows))
 
 
 class ModelFitter:
@@ -45,17 +23,13 @@ class ModelFitter:
 
     def __init__(self, problem: Problem, terms: Iterable[int]) -> None:
         self._layout = problem.layout
-        if problem.likelihood is None and problem.products.formed:
+        if problem.has(Trait.QUADRATIC) and problem.products.formed:
             self._terms, part = list(range(len(problem.layout))), problem
         else:
             self._terms = problem.layout.closure(terms)
             part = problem.restricted(self._terms)
         self._numbers = dict(zip(self._terms, range(len(self._terms)), strict=True))
-        self._state = State(part.core)
-        self._likelihood = problem.likelihood
-        if self._likelihood is not None:
-            self._values = values_for(part)
-            self._newton = fitters_for(part, self._values)()
+        self._state, self._share_of = State(part.core), part.objective.scorer()
 
     def size(self, terms: Iterable[int]) -> int:
         self._state.load([self._numbers[term] for term in self._layout.closure(terms)])
@@ -64,14 +38,48 @@ class ModelFitter:
 
     def __call__(self, terms: Iterable[int]) -> Fitted:
         """The model of these terms, with the margins that they need and without any that add nothing."""
-        size, state = self.size(terms), self._state
-        share = state.rss if self._likelihood is None else self._newton.share(state)
-        if not is_feasible(state, None if self._likelihood is None else self._newton):
-            share = math.inf
-        return Fitted(tuple(self._terms[number] for number in state.terms()), size, share)
+        size = self.size(terms)
+        return Fitted(tuple(self._terms[number] for number in self._state.terms()), size, self._share_of(self._state))
 
-    def predictor(self, terms: Iterable[int]) -> np.ndarray:
-        assert self._likelihood is not None
-        self(terms)
-        coefficients = self._likelihood.unstacked(np.array(self._newton.coefficients()))
-        return coefficients @ self._values[:, : len(self._likelihood.response.y)]
+
+def model_alone(problem: Problem, terms: Iterable[int]) -> tuple[Objective, State]:
+    """The objective on just the columns of a model, and that model."""
+    part = problem.restricted(problem.layout.closure(terms))
+    model = State(part.core)
+    model.load(range(len(part.layout)))
+    model.shed()
+    return part.objective, model
+
+
+def predictor_of(problem: Problem, terms: Iterable[int]) -> np.ndarray:
+    """A model's linear predictor for all the rows, those without weight too."""
+    objective, model = model_alone(problem, terms)
+    return objective.predictor(model)
+
+
+def expansion_point(problem: Problem, terms: Iterable[int]) -> np.ndarray:
+    objective, model = model_alone(problem, terms)
+    return objective.expansion_point(model)
+
+
+def expansion_at(problem: Problem, terms: Iterable[int]) -> Problem:
+    """For the core's searches: the problem whose scores are this one's, up to a constant, near a model's fit."""
+    if problem.has(Trait.QUADRATIC):
+        return problem
+    return problem.approximated_by(problem.objective.quadratic(expansion_point(problem, terms)))
+
+
+def row_expansions(problem: Problem, at: np.ndarray) -> list[Problem]:
+    return [problem.approximated_by(quadratic) for quadratic in problem.objective.row_quadratics(at)]
+
+
+def row_expansions_at(problem: Problem, terms: Iterable[int]) -> list[Problem]:
+    """For methods that read the columns: least squares with the gradient at a model's fit, once for each class."""
+    return [problem] if problem.has(Trait.QUADRATIC) else row_expansions(problem, expansion_point(problem, terms))
+
+
+def training_problem(problem: Problem, held: np.ndarray, advice: str) -> Problem:
+    try:
+        return problem.on_rows(~held)
+    except DataError as error:
+        raise DataError(f"Without one of the folds: {error} {advice}") from error

@@ -32,6 +32,10 @@ class Whitening:
             return self._log_weights
         return 0.0 if self.weights is None else float(np.log(self.weights).sum())
 
+    def on_rows(self, rows: np.ndarray) -> "Whitening":
+        """With no weight on the rows that this mask leaves out."""
+        return Whitening(self.count, rows * (1.0 if self.weights is None else self.weights))
+
     def whiten(self, matrix: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
         """May overwrite the matrix, which holds these rows."""
         if self._roots is not None:

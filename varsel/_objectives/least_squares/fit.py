@@ -1,7 +1,7 @@
 """Least squares on the chosen columns, by QR."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -9,20 +9,11 @@ from varsel._core.problem import ALIAS_TOLERANCE
 from varsel._families.estimates import Estimates
 from varsel._families.gaussian import gaussian_llf
 from varsel._problem.columns import column_means, is_constant
+from varsel._problem.objective import Fit
 from varsel._problem.whitening import Whitening
 
 # R's lm calls a column aliased when less than this share of its sum of squares is left.
 _SINGULAR = 1e-14
-
-
-class Refit(NamedTuple):
-    estimates: Estimates
-    # What the search minimised: the RSS or the deviance, with any ridge.
-    loss: float
-    residuals: np.ndarray
-    # The places of the columns whose coefficients have no finite estimate.
-    unbounded: list[int]
-    converged: bool = True
 
 
 def centred_design(columns: np.ndarray, intercept: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -88,7 +79,7 @@ def independent_columns(
 
 def least_squares(
     columns: np.ndarray, y: np.ndarray, whitening: Whitening, intercept: bool, rank: int, ridge: float
-) -> Refit:
+) -> Fit:
     """`rank` is the search's view of how many of the columns are independent."""
     n, k = columns.shape
     data = np.empty((n, k + 1), order="F")
@@ -134,7 +125,7 @@ def least_squares(
         null_deviance=float(squares[k]),
         pearson_chi2=rss,
     )
-    return Refit(estimates, rss + ridge / whitening.total * float(squares[:k] @ combination[:k] ** 2), residuals, [])
+    return Fit(estimates, rss + ridge / whitening.total * float(squares[:k] @ combination[:k] ** 2), residuals, [])
 
 
 def uncentred(estimates: Estimates, means: np.ndarray, mean: float) -> Estimates:

@@ -4,7 +4,8 @@ import numpy as np
 
 from varsel._families.estimates import Estimates, linear_predictor
 from varsel._families.likelihood import Likelihood, fitter_values
-from varsel._objectives.least_squares.fit import Refit, centred_design, independent_columns
+from varsel._objectives.least_squares.fit import centred_design, independent_columns
+from varsel._problem.objective import Fit
 from varsel._problem.whitening import whitening_for_rank
 
 _TOLERANCE = 1e-12
@@ -39,7 +40,7 @@ def _inverse(information: np.ndarray) -> np.ndarray:
     return (vectors / np.maximum(values, 1e-16 * values.max(initial=0) + 1e-300)) @ vectors.T
 
 
-def maximise(columns: np.ndarray, likelihood: Likelihood, centred: bool, rank: int, ridge: float) -> Refit:
+def maximise(columns: np.ndarray, likelihood: Likelihood, centred: bool, rank: int, ridge: float) -> Fit:
     """`centred` tells whether the columns were coded beside an intercept; `rank` is as for `least_squares`."""
     family, response, intercept, K = (
         likelihood.family,
@@ -99,7 +100,7 @@ def maximise(columns: np.ndarray, likelihood: Likelihood, centred: bool, rank: i
     if np.abs((next_step := in_order(np.array(step))) @ design.T).max() > 0.01:
         sizes = np.abs(next_step[:, own] @ to_params.T).max(axis=0)[int(intercept) :] * columns[:, kept].std(axis=0)
         unbounded = [kept[at] for at in np.flatnonzero(sizes > 1e-4 * sizes.max(initial=0))]
-    return Refit(
+    return Fit(
         family.complete(estimates, likelihood, columns[:, kept], predictor),
         deviance + ridge * float(beta[: k * K] @ beta[: k * K]),
         residuals,

@@ -9,7 +9,6 @@ from varsel._core.newton import Fitter
 from varsel._core.pool import Pool
 from varsel._core.problem import CoreProblem
 from varsel._core.support import Halt
-from varsel._problem.problem import Problem
 from varsel._search.running.run import Run, SearchReport
 from varsel._search.subsets.rounds import Assignment, Proof, Subtree, unreachable_sizes
 
@@ -17,18 +16,10 @@ _FITS_PER_TASK = 16
 _NO_PROOF = "The fit of some model did not converge, so the search could not prove its answer."
 
 
-def work_of_full_fit(problem: Problem) -> float:
-    """Of the model with all the candidates, from a poor start."""
-    assert problem.likelihood is not None
-    count = (min(problem.columns.n_columns, problem.n_rows) + 1) * problem.likelihood.n_predictors
-    return 5 * (problem.n_rows * (100 + count * (10 + 0.15 * count)) + 0.5 * count**3)
-
-
 def memory_of_proof(run: Run) -> float:
     """An inverse Hessian and the loss's derivatives at each depth of the tree, on each thread."""
     problem = run.problem
-    assert problem.likelihood is not None
-    each, depth = problem.likelihood.n_predictors, 3 + min(problem.max_size, len(problem.layout.free), 50)
+    each, depth = problem.n_predictors, 3 + min(problem.max_size, len(problem.layout.free), 50)
     count = min(problem.columns.n_columns, problem.n_rows) * each
     return 8.0 * (count**2 + problem.n_rows * each * (each + 2)) * depth * run.threads
 
@@ -69,7 +60,7 @@ class LikelihoodProof(Proof):
         try:
             if not self.work:
                 super().advance(1.0)
-                self.least_quota = max(self.least_quota, _FITS_PER_TASK * work_of_full_fit(self.run.problem))
+                self.least_quota = max(self.least_quota, _FITS_PER_TASK * self.run.problem.objective.work_of_full_fit)
             return not self.failed and super().advance(budget, is_promising)
         except NoConvergenceError:
             self.failed = True
@@ -81,7 +72,7 @@ class LikelihoodProof(Proof):
             return 0.0
         _, size, _, score = self.run.pool.best()[0]
         gain = score - self.run.problem.scoring.score(size, min(floor for _, _, floor, _ in self.waiting))
-        return work_of_full_fit(self.run.problem) * math.exp(min(gain / max(self.price, 1e-9) - 8, 100))
+        return self.run.problem.objective.work_of_full_fit * math.exp(min(gain / max(self.price, 1e-9) - 8, 100))
 
     def report(self) -> SearchReport:
         return SearchReport(warnings=(_NO_PROOF,)) if self.failed else super().report()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from varsel._data.folds import FoldLabels, fold_numbers
-from varsel._problem.held_out import held_out_losses, training_problem
+from varsel._problem.fitting import training_problem
 from varsel._problem.problem import Problem
 from varsel._search.penalised.path import Point
 from varsel._search.running.run import Run
@@ -59,8 +59,7 @@ def cross_validate(
             return
         held = folds == fold
         training = training_problem(problem, held, "Use other folds, or choose='criterion'.")
-        # A likelihood needs the other rows too, for its nuisance parameters or its risk sets.
-        rows = held if problem.likelihood is None else slice(None)
+        rows = problem.objective.rows_to_predict(held)
         paths = [_interpolated(points, training, rows, lambdas) for points in trace(training)]
         own, places = np.unique(groups[held], return_inverse=True)
         weights = share[held] / totals[groups[held]]
@@ -68,7 +67,7 @@ def cross_validate(
             if run.halt.is_set():
                 return
             for number, predictor in enumerate(np.tensordot(mixtures, predictors, 1)):
-                by_row = held_out_losses(training, problem, held, predictor)
+                by_row = problem.objective.held_out_losses(training.objective, held, predictor)
                 losses[at, number, own] = np.bincount(places, weights * by_row)
 
     run.status.stage = "cross-validation"

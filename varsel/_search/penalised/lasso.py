@@ -12,11 +12,12 @@ from varsel._core.support import Halt
 from varsel._data.folds import FoldLabels
 from varsel._problem.fitting import ModelFitter
 from varsel._problem.problem import Problem
+from varsel._search.method import Feature
 from varsel._search.penalised.folds import cross_validate, folds_for
 from varsel._search.penalised.path import Path, Point
-from varsel._search.penalised.shrinkage import report_on_path
+from varsel._search.penalised.shrinkage import PenalisedFit, report_on_path
 from varsel._search.penalised.working_set import SCAD_A, GroupPenalty
-from varsel._search.running.run import Method, Run, SearchReport
+from varsel._search.running.run import Run, SearchReport
 from varsel._support.checks import check_choice, check_flag, check_integer, check_number
 from varsel._support.docstrings import parameters_from
 from varsel._support.errors import OptionError
@@ -26,8 +27,11 @@ _MOST_ACTIVE = 500
 
 
 @dataclass(frozen=True)
-class _Penalised(Method):
-    _reads_columns: ClassVar[bool] = True
+class _Penalised(PenalisedFit):
+    _why_not: ClassVar[Mapping[Feature, str]] = {
+        **PenalisedFit._why_not,
+        Feature.CROSS_VALIDATION: "it has a cross-validation of its own, as in varsel.Lasso(choose='lambda.min')",
+    }
     choose: str = "criterion"
     _: KW_ONLY
     lambda_: float | None = None

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from varsel._problem.columns import Columns
+from varsel._problem.objective import Trait
 from varsel._search.penalised.working_set import Deviance, GroupPenalty, Squares
 
 # How many points one pass checks, and how many terms a working set takes in beside half as many as are active.
@@ -47,15 +48,15 @@ class Path:
         self.penalty, problem = penalty, penalty.problem
         self.converged, self.cut_short = True, False
         self._problem, self._layout = problem, problem.layout
-        likelihood, total_weight = problem.likelihood, problem.columns.whitening.total
+        objective, self._is_quadratic = problem.objective, problem.has(Trait.QUADRATIC)
         # Lambda in units of the solver's strength, and a coefficient in units of the solver's.
-        self._unit = 1.0 if likelihood else math.sqrt(problem.products.total / total_weight)
-        self._scales = problem.columns.scales * (self._unit * math.sqrt(total_weight))
-        self._shape = likelihood.shape if likelihood else ()
+        self._unit = penalty.unit
+        self._scales = problem.columns.scales * (self._unit * math.sqrt(problem.columns.whitening.total))
+        self._shape = objective.shape
         self._b = np.zeros((*self._shape, problem.columns.n_columns))
-        self._centre: Any = likelihood.null_intercept if likelihood else 0.0
+        self._centre: Any = objective.null_intercept
         self._all = np.arange(len(self._layout))
-        self._whole = Squares(penalty, self._all) if problem.products.formed and not likelihood else None
+        self._whole = Squares(penalty, self._all) if self._is_quadratic and problem.products.formed else None
         # For each term, the strength under which it would enter, as things stand.
         self._entry = np.zeros(len(self._layout))
         self._strength = math.inf
@@ -98,14 +99,14 @@ class Path:
         return likely if len(likely) <= most else likely[np.argpartition(-entry[likely], most)[:most]]
 
     def _local(self, terms: np.ndarray, start: np.ndarray, centre: Any) -> Squares | Deviance:
-        if self._problem.likelihood:
-            return Deviance(self.penalty, terms, start, centre)
-        return Squares(self.penalty, terms, start)
+        if self._is_quadratic:
+            return Squares(self.penalty, terms, start)
+        return Deviance(self.penalty, terms, start, centre)
 
     def refits(self, points: Iterable[Point]) -> Iterator[Point]:
         """The unpenalised fit of each point's terms, until a halt."""
-        likelihood, fits = self._problem.likelihood, dict[tuple[int, ...], Point]()
-        b, centre = np.zeros_like(self._b), likelihood.null_intercept if likelihood else 0.0
+        fits = dict[tuple[int, ...], Point]()
+        b, centre = np.zeros_like(self._b), self._problem.objective.null_intercept
         for point in points:
             if self.penalty.halt.is_set():
                 return
@@ -174,7 +175,7 @@ class Path:
                 return
             if to_the_end or len(explained) < _LEAST_POINTS:
                 continue
-            flat = self._problem.family.path_is_flat(explained)
+            flat = self._problem.objective.family.path_is_flat(explained)
             # SCAD's fit stands still between the entries of terms, so only the lasso's gain tells that it is done.
             if explained[-1] > _MOST_EXPLAINED or (flat and self.penalty.concavity == math.inf):
                 return

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from varsel._core.support import Halt
 from varsel._problem.fitting import ModelFitter
 from varsel._problem.problem import Problem
 from varsel._search.penalised.path import Path, Point
-from varsel._search.penalised.shrinkage import report_on_path
+from varsel._search.penalised.shrinkage import PenalisedFit, report_on_path
 from varsel._search.penalised.working_set import GroupPenalty
-from varsel._search.running.run import Method, Run, SearchReport
+from varsel._search.running.run import Run, SearchReport
 from varsel._support.errors import OptionError
 
 
@@ -44,7 +43,7 @@ def _refit(problem: Problem, terms: tuple[int, ...]) -> Point:
 
 
 @dataclass(frozen=True)
-class QuickIC(Method):
+class QuickIC(PenalisedFit):
     """Quick information criterion: one penalised fit that approximates the best subset under a criterion.
 
     It is an adaptive lasso whose strength is fixed by the criterion, so that there is nothing to tune. The fit is
@@ -71,7 +70,6 @@ class QuickIC(Method):
     """
 
     name = "quick_ic"
-    _reads_columns: ClassVar[bool] = True
 
     def _search(self, run: Run) -> SearchReport:
         problem, layout, notes = run.problem, run.problem.layout, list[str]()
@@ -83,14 +81,9 @@ class QuickIC(Method):
         cost, penalty = _cost(problem), GroupPenalty(problem, np.ones(len(layout)), math.inf, run.halt)
         full = next(Path(penalty).follow([0.0]))
         path = whole = _adapted(penalty, full)
-        strength = cost / problem.columns.whitening.total
-        if (likelihood := problem.likelihood) is not None:
-            strength /= likelihood.precision((1 - full.explained) * likelihood.null_deviance)
-        else:
-            df = problem.n_free_rows - problem.columns.n_columns + len(problem.aliases)
-            strength = (
-                cost * max(1 - full.explained, 1e-12) / df * math.sqrt(problem.total / problem.columns.whitening.total)
-            )
+        df = problem.n_free_rows - problem.columns.n_columns + len(problem.aliases)
+        precision = problem.objective.precision((1 - full.explained) * problem.objective.total, df)
+        strength = cost / (problem.columns.whitening.total * precision * penalty.unit)
         if problem.aliases:
             notes.append("With aliased columns the initial estimate is one of many, and the choice depends on it.")
 

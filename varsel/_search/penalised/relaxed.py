@@ -32,14 +32,6 @@ def _refits(path: Path, points: list[Point]) -> list[Point]:
     return result[1:]
 
 
-def _explained(problem: Problem, point: Point) -> float:
-    predictor = point.predictor(problem.columns)
-    if problem.likelihood is not None:
-        return 1 - problem.likelihood.deviance(predictor) / problem.total
-    residuals = problem.columns.whitening.whiten((problem.products.y - predictor)[:, None])
-    return 1 - float(np.sum(residuals**2)) / problem.total
-
-
 def _blend(problem: Problem, point: Point, refit: Point, gamma: float) -> Point:
     if gamma == 1:
         return point._replace(gamma=gamma)
@@ -49,7 +41,8 @@ def _blend(problem: Problem, point: Point, refit: Point, gamma: float) -> Point:
         coefficients[..., np.searchsorted(columns, part.columns)] += weight * part.coefficients
     terms, centre = tuple(sorted({*point.terms, *refit.terms})), gamma * point.centre + (1 - gamma) * refit.centre
     blend = point._replace(terms=terms, columns=columns, coefficients=coefficients, centre=centre, gamma=gamma)
-    return blend._replace(explained=_explained(problem, blend))
+    deviance = problem.objective.deviance(blend.predictor(problem.columns))
+    return blend._replace(explained=1 - deviance / problem.objective.total)
 
 
 @parameters_from(Lasso)

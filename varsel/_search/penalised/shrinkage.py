@@ -1,11 +1,15 @@
 """From the points of a penalised path to the models of a search."""
 
 import math
+from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 
 from varsel._problem.fitting import Fitted, ModelFitter
+from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
+from varsel._search.method import Feature, Method
 from varsel._search.penalised.path import Path, Point
 from varsel._search.running.run import Run, SearchReport, Shrinkage
 from varsel._support.errors import OptionError
@@ -14,14 +18,27 @@ from varsel._support.errors import OptionError
 Validation = tuple[tuple[np.ndarray, np.ndarray], tuple[int, int]]
 
 
+class PenalisedFit(Method):
+    """A method whose models are those that a penalty leaves."""
+
+    _needs: ClassVar[Mapping[Trait, str]] = {Trait.PENALISED_PATH: "that has no penalised path"}
+    _accepts: ClassVar[frozenset[Feature]] = frozenset({Feature.REQUIRES})
+    _why_not: ClassVar[Mapping[Feature, str]] = {
+        Feature.CROSS_VALIDATION: "it does not search for the best model of each size",
+        Feature.RIDGE: "it has a penalty of its own (varsel.Lasso(alpha=) is the elastic net)",
+        Feature.SIGNS: "it does not search among subsets",
+        Feature.EXCLUSIVE: "it does not search among subsets",
+    }
+
+
 def _refits(run: Run, points: list[Point], needed: int | None) -> list[Fitted]:
-    """The unpenalised fit of each point's terms. A likelihood that cannot matter is not maximised, and is NaN."""
+    """The unpenalised fit of each point's terms. One that would be costly and cannot matter is NaN."""
     problem, fits, best = run.problem, dict[tuple[int, ...], Fitted](), math.inf
     fitter = ModelFitter(problem, {term for point in points for term in point.terms})
     for terms in dict.fromkeys(point.terms for point in points):
         size = fitter.size(terms)
         hopeless = size > problem.max_size or problem.scoring.score(size, 0.0) > best
-        if problem.likelihood and hopeless and (needed is None or terms != points[needed].terms):
+        if hopeless and not problem.has(Trait.QUADRATIC) and (needed is None or terms != points[needed].terms):
             fits[terms] = Fitted(terms, size, math.nan)
         else:
             fits[terms] = fitter(terms)
@@ -33,20 +50,18 @@ def _refits(run: Run, points: list[Point], needed: int | None) -> list[Fitted]:
 def _coefficients(problem: Problem, points: list[Point]) -> tuple[list[str], np.ndarray, np.ndarray]:
     """The names, the values at each point and the spreads of the intercept and the columns that are ever active."""
     data, used = problem.columns, np.unique(np.concatenate([point.columns for point in points]))
-    likelihood, names = problem.likelihood, ["Intercept", *map(data.name, used.tolist())]
+    objective, names = problem.objective, ["Intercept", *map(data.name, used.tolist())]
     values = np.zeros((len(points), *points[0].coefficients.shape[:-1], 1 + len(used)))
     for row, point in zip(values, points, strict=True):
         row[..., 0] = point.centre - point.coefficients @ data.means[point.columns]
         row[..., 1 + np.searchsorted(used, point.columns)] = point.coefficients
     factors = data.to_unit_variance[used]
     deviations = np.append(0, np.divide(1, factors, out=np.zeros(len(used)), where=factors > 0))
-    if likelihood is None:
-        return names[not data.intercept :], values[:, not data.intercept :], deviations[not data.intercept :]
-    first = int(not likelihood.intercept)
-    labels = problem.family.coefficient_names(names[first:], likelihood.response.levels)
-    rows = [likelihood.reported(row)[..., first:].ravel() for row in values]
+    first = int(not objective.has_intercept)
+    labels = objective.family.coefficient_names(names[first:], objective.levels)
+    rows = [objective.reported(row)[..., first:].ravel() for row in values]
     names = [label if isinstance(label, str) else f"{label[0]}: {label[1]}" for label in labels]
-    return names, np.array(rows), np.tile(deviations[first:], likelihood.n_predictors)
+    return names, np.array(rows), np.tile(deviations[first:], problem.n_predictors)
 
 
 def _offer(run: Run, points: list[Point], fits: list[Fitted], chosen: int | None) -> int:
@@ -58,9 +73,11 @@ def _offer(run: Run, points: list[Point], fits: list[Fitted], chosen: int | None
     if not run.pool.best():
         sizes = sorted({fit.size for fit in fits} if chosen is None else {fits[chosen].size})
         found = f"{sizes[0]:,} columns" if len(sizes) == 1 else f"{sizes[0]:,} to {sizes[-1]:,} columns"
+        if run.halt.is_set():
+            found += " before it was stopped"
         raise OptionError(
-            f"The path found no model of {problem.min_size:,} to {problem.max_size:,} columns: it offers {found}"
-            f"{' before it was stopped' * run.halt.is_set()}. Widen min_size and max_size, or change the lambdas."
+            f"The path found no model of {problem.min_size:,} to {problem.max_size:,} columns: it offers {found}. "
+            "Widen min_size and max_size, or change the lambdas."
         )
     # Of the points with the same terms, the last is shrunk least.
     return max(at for at, fit in enumerate(fits) if fit.terms == run.best_terms) if chosen is None else chosen

@@ -15,6 +15,7 @@ from varsel._core.support import Halt
 from varsel._families.likelihood import fitter_values
 from varsel._problem.crossproducts import CrossProducts, padded
 from varsel._problem.layout import Layout
+from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
 
 # Fan and Li's choice of SCAD's second parameter.
@@ -39,13 +40,21 @@ class GroupPenalty:
         self.factors[problem.layout.forced] = 0
         # For each such term, what its standardised columns are multiplied by.
         self._bases: dict[int, np.ndarray] = {}
-        products = problem.products if problem.plain_columns is None else CrossProducts(problem.plain_columns)
+        products = problem.products if problem.products.columns is problem.columns else CrossProducts(problem.columns)
         for term in np.flatnonzero(problem.layout.widths > 1).tolist():
             columns = problem.layout.columns([term])
             values, vectors = np.linalg.eigh(products.between(columns, columns))
             independent = values > ALIAS_TOLERANCE
             self._bases[term] = vectors * (independent / np.sqrt(np.where(independent, values, 1)))
             self.factors[term] *= math.sqrt(max(independent.sum(), 1))
+
+    @property
+    def unit(self) -> float:
+        """A lambda in units of the solver's strength. A quadratic is solved with a response of unit length."""
+        problem = self.problem
+        if problem.has(Trait.QUADRATIC):
+            return math.sqrt(problem.objective.total / problem.columns.whitening.total)
+        return 1.0
 
     def rotate(self, values: np.ndarray, terms: Sequence[int] | np.ndarray, back: bool = False) -> np.ndarray:
         """Change these terms' columns, along the last axis and in place; or with `back` change their coefficients."""
@@ -102,31 +111,30 @@ class Deviance:
     """
 
     def __init__(self, penalty: GroupPenalty, terms: np.ndarray, start: np.ndarray, centre: Any) -> None:
-        problem, likelihood = penalty.problem, penalty.problem.likelihood
-        assert likelihood is not None
+        problem, objective = penalty.problem, penalty.problem.objective
         data, columns = problem.columns, problem.layout.columns(terms)
         self.layout, self.converged = problem.layout.flat(terms), True
-        self._penalty, self._likelihood, self._metric = penalty, likelihood, data.whitening
+        self._penalty, self._objective, self._whitening = penalty, objective, data.whitening
         self._values = fitter_values(len(columns), data.n_rows)
         self._values[:-1, : data.n_rows] = penalty.rotate(
             data.centred(columns) * data.to_unit_variance[columns], terms
         ).T
-        self._fitter, self._beta = likelihood.fitter(self._values), np.append(start.T, centre)
+        self._fitter, self._beta = objective.fitter_of(self._values), np.append(start.T, centre)
         # The intercept, if there is one, is the last group.
-        ends = np.append(self.layout.start, [len(columns) + 1] * likelihood.intercept).astype(int)
-        self._groups = Layout(likelihood.n_predictors * ends, {}, [])
-        self._factors, self._strength = np.append(penalty.factors[terms], [0.0] * likelihood.intercept), math.inf
-        self._ridges = (
-            None if penalty.ridges is None else np.append(penalty.ridges[terms], [0.0] * likelihood.intercept)
-        )
+        ends, self._factors, self._strength = self.layout.start, penalty.factors[terms], math.inf
+        self._ridges = None if penalty.ridges is None else penalty.ridges[terms]
+        if objective.has_intercept:
+            ends, self._factors = np.append(ends, len(columns) + 1), np.append(self._factors, 0.0)
+            self._ridges = None if self._ridges is None else np.append(self._ridges, 0.0)
+        self._groups = Layout(problem.n_predictors * ends.astype(int), {}, [])
 
     @property
     def b(self) -> np.ndarray:
-        return self._likelihood.unstacked(self._beta)[..., :-1]
+        return self._objective.unstacked(self._beta)[..., :-1]
 
     @property
     def centre(self) -> Any:
-        return self._likelihood.unstacked(self._beta)[..., -1].copy()
+        return self._objective.unstacked(self._beta)[..., -1].copy()
 
     def value(self, b: Any) -> float:
         """The penalty, on the scale of the deviance."""
@@ -139,12 +147,12 @@ class Deviance:
         if a < math.inf:
             lengths = np.minimum(lengths, a * levels)
             penalty = levels @ lengths - (np.maximum(lengths - levels, 0) ** 2).sum() / (2 * (a - 1))
-        return 2 * self._metric.total * float(penalty)
+        return 2 * self._whitening.total * float(penalty)
 
     def step(self, hessian: Any, b: Any, gradient: Any) -> np.ndarray:
-        b, gradient, target = np.asarray(b), np.asarray(gradient) / self._metric.total, np.empty(len(b))
+        b, gradient, target = np.asarray(b), np.asarray(gradient) / self._whitening.total, np.empty(len(b))
         if hessian is not None:
-            hessian, start, penalty = np.asarray(hessian) / self._metric.total, self._groups.start, self._penalty
+            hessian, start, penalty = np.asarray(hessian) / self._whitening.total, self._groups.start, self._penalty
             hessian[np.diag_indices(len(b))] += _LEAST_CURVATURE * hessian.diagonal().max()
             self._solver = Solver(
                 hessian, 0 * b, start.tolist(), self._factors, penalty.concavity, penalty.halt, self._ridges
@@ -160,15 +168,15 @@ class Deviance:
         objective = self._fitter.maximise(self._beta, _TOLERANCE, penalty=self)[0]
         self.converged &= self._fitter.converged
         deviance = objective - self.value(self._beta[: self._groups.start[-1]])
-        return 1 - max(deviance, 0) / self._likelihood.null_deviance
+        return 1 - max(deviance, 0) / self._objective.total
 
     def refit(self) -> float:
         """`solve` without a penalty, which ends soon where the outcomes are separated."""
         deviance = self._fitter.maximise(self._beta, _REFIT_TOLERANCE)[0]
-        return 1 - max(deviance, 0) / self._likelihood.null_deviance
+        return 1 - max(deviance, 0) / self._objective.total
 
     def residuals(self) -> np.ndarray:
         """The vectors whose products with the standardised columns are the gradient."""
-        weights = self._metric.share * self._metric.total**2
-        predictor = self._likelihood.unstacked(self._beta) @ self._values[:, : len(weights)]
-        return self._likelihood.by_row(predictor)[1] / np.sqrt(np.where(weights > 0, weights, 1))
+        weights = self._whitening.share * self._whitening.total**2
+        predictor = self._objective.unstacked(self._beta) @ self._values[:, : len(weights)]
+        return self._objective.gradient(predictor) / np.sqrt(np.where(weights > 0, weights, 1))

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from varsel._objectives.maximum_likelihood.expansions import weighted_least_squares
+from varsel._problem.fitting import row_expansions
+from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
 from varsel._search.predictive.chains import Averages, sample, swap_pairs
 from varsel._search.predictive.coordinates import Coordinates, Halted, compressed, rotated
@@ -28,13 +29,11 @@ def _known_variance(problem: Problem, curvature: float) -> float | None:
     For binary outcomes an expansion gives a large effect less evidence than the likelihood does, as Wald's test does.
     Only large effects can be found where there is little information, so there the variance is taken as a little less.
     """
-    likelihood = problem.likelihood
-    if likelihood is None or not problem.family.is_glm or likelihood.profile(problem.total) != problem.total:
-        return None
-    if likelihood.response.y.max() > 1:
-        return likelihood.dispersion
+    dispersion = problem.objective.known_dispersion
+    if dispersion is None or problem.objective.y.max() > 1:
+        return dispersion
     information = curvature * problem.columns.whitening.total
-    return likelihood.dispersion * max(_LEAST_VARIANCE, information / (information + _SMALL_SAMPLE))
+    return dispersion * max(_LEAST_VARIANCE, information / (information + _SMALL_SAMPLE))
 
 
 class _Averager:
@@ -79,27 +78,29 @@ def average(run: Run, first: Sequence[int], effort: float) -> tuple[PosteriorMea
     A likelihood is replaced by its quadratic expansion, which is moved to the posterior mean until the two agree.
     """
     problem, averager = run.problem, _Averager(run, first, effort)
-    likelihood = problem.likelihood
-    if likelihood is None:
+    objective = problem.objective
+    if problem.has(Trait.QUADRATIC):
         return averager(problem), True
 
-    predictor, settled, means = likelihood.constant(likelihood.null_intercept), False, None
-    near = weighted_least_squares(problem, predictor)[0]
+    predictor, settled, means = np.full(problem.n_rows, objective.null_intercept), False, None
+    near = row_expansions(problem, predictor)[0]
     curvature = near.columns.whitening.total / problem.columns.whitening.total
     last = np.zeros(problem.n_rows)
     try:
         for done in range(_MOST_EXPANSIONS):
-            means, deviance = averager(near, curvature, pilot=True), likelihood.deviance(predictor)
+            means, deviance = averager(near, curvature, pilot=True), objective.deviance(predictor)
             step, whitening = means.predictor(problem.columns) - predictor, near.columns.whitening
             # Within this mean square, the step is mostly the noise of the sampler.
-            noise = 0.05 * (1 + means.inclusion.sum()) / (whitening.total * likelihood.precision(deviance))
+            noise = (
+                0.05 * (1 + means.inclusion.sum()) / (whitening.total * objective.precision(deviance, problem.n_rows))
+            )
             # So it is once the steps turn back, and then the point between is the better one.
             turned = done >= _LEAST_TO_TURN and whitening.share @ (step * last) < 0
             settled, step = turned or whitening.share @ step**2 < max(1e-3, noise), step / (1 + turned)
-            while not likelihood.deviance(predictor + step) <= _MOST_GROWTH * deviance:
+            while not objective.deviance(predictor + step) <= _MOST_GROWTH * deviance:
                 step /= 2
             predictor, last = predictor + step, step
-            near = weighted_least_squares(problem, predictor)[0]
+            near = row_expansions(problem, predictor)[0]
             if settled:
                 break
         return averager(near, curvature), settled

@@ -1,19 +1,19 @@
 """The method for the lowest error of prediction."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from varsel._core.support import Halt
 from varsel._problem.fitting import ModelFitter
+from varsel._problem.objective import Trait
+from varsel._search.method import Feature, Method
 from varsel._search.predictive.averaging import average
 from varsel._search.predictive.chains import UNKNOWN_ERROR
 from varsel._search.predictive.coordinates import Halted
-from varsel._search.running.dispatch import search
-from varsel._search.running.run import Method, PosteriorMeans, Run, SearchReport
+from varsel._search.running.run import PosteriorMeans, Run, SearchReport
 from varsel._search.subsets.auto import Auto
 from varsel._search.subsets.tabu import Tabu
 from varsel._support.checks import check_number
@@ -41,7 +41,7 @@ def _select(run: Run, inclusion: np.ndarray, start: Sequence[int]) -> None:
         problem = replace(problem, layout=replace(layout, forced=layout.closure(fitter(certain).terms)))
     count = int(np.sum(inclusion > 0.5)) + _RUNNERS_UP + problem.min_size
     probable = np.argsort(-inclusion, kind="stable")[:count].tolist()
-    replace(run, problem=problem).within(layout.closure([*probable, *start]), partial(search, Tabu(_FINISH)))
+    replace(run, problem=problem).within(layout.closure([*probable, *start]), Tabu(_FINISH)._search)
 
 
 def _within_the_best(run: Run) -> PosteriorMeans:
@@ -89,7 +89,12 @@ class Predictive(Method):
     """
 
     name = "predictive"
-    _reads_columns: ClassVar[bool] = True
+    _needs: ClassVar[Mapping[Trait, str]] = {Trait.MEAN: "it averages models of the mean of one response"}
+    _why_not: ClassVar[Mapping[Feature, str]] = {
+        **dict.fromkeys(Feature, "its average is over all models"),
+        Feature.CROSS_VALIDATION: "it does not search for the best model of each size",
+        Feature.RIDGE: "it learns from the data how much to shrink",
+    }
     effort: float = 1.0
 
     def __post_init__(self) -> None:
@@ -98,7 +103,8 @@ class Predictive(Method):
     def _search(self, run: Run) -> SearchReport:
         problem, run = run.problem, replace(run, remote=None)
         start, warnings = run.on(problem), list[str]()
-        search(Tabu(_START) if problem.products.can_form() else Auto(_START), start)
+        first_search = Tabu(_START) if problem.products.can_form() else Auto(_START)
+        first_search._search(start)
         run.status.stage, run.status.done = "sampling", None
         try:
             means, settled = average(run, start.best_terms, self.effort)

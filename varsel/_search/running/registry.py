@@ -1,13 +1,13 @@
 """The methods by name."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
+from varsel._search.method import Method
 from varsel._search.penalised.lasso import SCAD, AdaptiveLasso, Lasso
 from varsel._search.penalised.quick_ic import QuickIC
 from varsel._search.penalised.relaxed import RelaxedLasso
 from varsel._search.predictive.method import Predictive
-from varsel._search.running.run import Method
 from varsel._search.screening.screeners import SIS, Bonferroni, Screener, Tournament
 from varsel._search.subsets.auto import Auto
 from varsel._search.subsets.exact import Exact
@@ -40,8 +40,8 @@ def method_for(given: Any, effort: float | None = None) -> Method:
         given = replace(given, then=method_for(given.then))
     if effort is None:
         return given
-    if not isinstance(given, Auto | Tabu | Predictive):
+    if not hasattr(given, "effort"):
         raise OptionError(
             f"effort scales the methods 'auto', 'tabu' and 'predictive'; method {given.name!r} has no such setting."
         )
-    return replace(given, effort=effort)
+    return replace(cast(Any, given), effort=effort)

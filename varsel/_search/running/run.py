@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -150,9 +150,15 @@ class Run:
             self.status.lower_bound = lower_bound
 
     @property
+    def best(self) -> Fitted | None:
+        """The best model so far."""
+        return next((Fitted(terms, size, share) for terms, size, share, _ in self.pool.best()), None)
+
+    @property
     def best_terms(self) -> Sequence[int]:
         """Those of the best model so far, or before there is one, the forced terms."""
-        return next((terms for terms, *_ in self.pool.best()), self.problem.layout.forced)
+        best = self.best
+        return self.problem.layout.forced if best is None else best.terms
 
 
 class Shrinkage(NamedTuple):
@@ -209,19 +215,3 @@ class SearchReport:
     means: PosteriorMeans | None = None
     # How the lower bound rose: pairs of a time.time() and the bound then, in the core's units.
     bounds: tuple[tuple[float, float], ...] = ()
-
-
-class Method:
-    """A search, with its options."""
-
-    name: ClassVar[str]
-    # Whether `_search` reads the columns itself, and so serves every family and needs no cross-products.
-    _reads_columns: ClassVar[bool] = False
-
-    @property
-    def _cross_validates(self) -> bool:
-        """Whether it chooses its model by a cross-validation of its own."""
-        return False
-
-    def _search(self, run: Run) -> SearchReport:
-        raise NotImplementedError

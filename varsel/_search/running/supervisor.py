@@ -8,8 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
-from varsel._search.running.dispatch import search
-from varsel._search.running.run import Method, Run, SearchReport
+from varsel._search.method import Method
+from varsel._search.running.run import Run, SearchReport
 from varsel._support.progress import delay_of
 
 _POLL = 0.1
@@ -31,11 +31,13 @@ class _Bar:
 
             self.bar = tqdm(total=1, leave=False, bar_format="{desc}")
         best, done = self.run.pool.best_score, self.run.status.done
+        postfix = self.describe(best) if best < math.inf else ""
+        if (gap := max(best - self.run.status.lower_bound, 0)) < math.inf:
+            postfix += f", gap {gap:.3g}"
         self.bar.bar_format = "{desc}" + ("" if done is None else " {percentage:3.0f}%|{bar}|") + " {elapsed}{postfix}"
         self.bar.n = min(done or 0, 1)
         self.bar.set_description_str(self.run.status.stage, refresh=False)
-        gap = max(best - self.run.status.lower_bound, 0)
-        self.bar.set_postfix_str(self.describe(best) + f", gap {gap:.3g}" * (gap < math.inf) if best < math.inf else "")
+        self.bar.set_postfix_str(postfix)
 
     def close(self) -> None:
         if self.bar is not None:
@@ -46,7 +48,7 @@ def _search(method: Method, run: Run) -> SearchReport:
     with ThreadPoolExecutor(run.threads) as executor:
         run.executor = executor if run.threads > 1 else None
         try:
-            return search(method, run)
+            return method._search(run)
         except BaseException:
             run.halt.set()
             raise

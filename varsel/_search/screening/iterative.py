@@ -6,25 +6,23 @@ found. That goes on until a round finds no better model.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from varsel._core.state import State
 from varsel._core.stepwise import forward_path, stepwise
 from varsel._data.products import Products
-from varsel._objectives.maximum_likelihood.expansions import expansion_at, weighted_least_squares
-from varsel._problem.fitting import ModelFitter
+from varsel._problem.fitting import ModelFitter, expansion_at, expansion_point, row_expansions
+from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
-from varsel._search.running.run import Method, Run, SearchReport
-from varsel._search.subsets.auto import Auto
+from varsel._search.policy import INTAKE, SCREENING_EFFORT
+from varsel._search.running.run import Run, SearchReport
 from varsel._search.subsets.tabu import Tabu
 
-# How many terms a round takes for what they would add to the best model, and again for all other reasons together.
-_INTAKE = 150
-_LEAST_ROUNDS, _MOST_ROUNDS = 3, 60
-# The effort of the searches before the last.
-_LIGHT = 0.03
+# A round that finds nothing better ends the light ones only after this many, since the first look at few terms.
+_LEAST_ROUNDS = 3
+# Rounds that go on finding better models end here.
+_MOST_ROUNDS = 60
 
 
 def _centring_products(problem: Problem) -> Problem:
@@ -33,8 +31,7 @@ def _centring_products(problem: Problem) -> Problem:
     if not (isinstance(matrix, Products) and problem.columns.intercept):
         return problem
     columns = problem.layout.columns([term for term, needed in margins.items() if len(needed) == 2])
-    centred = problem.columns.like(matrix.centred(columns))
-    return replace(problem, products=problem.products.like(centred), plain_columns=None)
+    return replace(problem, objective=problem.objective.on_matrix(matrix.centred(columns)))
 
 
 def _leaders(problem: Problem, gains: np.ndarray, count: int) -> list[int]:
@@ -90,20 +87,19 @@ def _descend(run: Run, survivors: list[int]) -> list[int]:
     return [survivors[number] for number in forward_path(state, largest, None, run.halt)]
 
 
-def screen_iteratively(run: Run, method: Auto, search: Callable[[Method, Run], SearchReport]) -> SearchReport:
+def screen_iteratively(run: Run, effort: float, search: Callable[[Run], SearchReport]) -> SearchReport:
+    """`search` is the thorough one, for the survivors of the last round."""
     problem, view, next_terms = run.problem, _centring_products(run.problem), list[int]()
-    intake, thorough, report = max(20, round(_INTAKE * method.effort**0.5)), False, SearchReport()
+    intake, thorough, report = max(20, round(INTAKE * effort**0.5)), False, SearchReport()
     for done in range(1, _MOST_ROUNDS + 1):
         run.status.stage, run.status.done = "screening", None
         before, model = run.pool.best_score, run.best_terms
-        near = [view]
-        if problem.likelihood is not None:
-            near = weighted_least_squares(view, ModelFitter(problem, model).predictor(model))
+        near = [view] if problem.has(Trait.QUADRATIC) else row_expansions(view, expansion_point(problem, model))
         held = {term for terms, *_ in run.pool.best()[:20] for term in terms}
         promising = (_promising(part, model, next_terms, -(-intake // len(near)) + problem.min_size) for part in near)
         survivors = problem.layout.closure(held.union(next_terms, *promising))
         _descend(run, survivors)
-        report = run.within(survivors, partial(search, method if thorough else Tabu(_LIGHT * method.effort)))
+        report = run.within(survivors, search if thorough else Tabu(SCREENING_EFFORT * effort)._search)
         if not thorough or not run.pool.matches(before):
             next_terms = _descend(run, survivors)
         settled = run.pool.matches(before) or not run.pool.best()

@@ -33,7 +33,7 @@ class RidgeBound:
         self, problem: Problem, e: np.ndarray, products: np.ndarray, taken: list[int], left_out: list[int]
     ) -> None:
         # Under a ridge every column that varies adds to the size. A term enters whole, so its columns share its gain.
-        gains, widths = products**2 / problem.ridge_ratio, (problem.columns.scales > 0).astype(int)
+        gains, widths = products**2 / problem.objective.ridge_ratio, (problem.columns.scales > 0).astype(int)
         if len(problem.layout) < len(gains):
             gains, widths = (np.add.reduceat(values, problem.layout.start[:-1]) for values in (gains, widths))
         self.numerator = (problem.products.response @ e) ** 2 * (1 - _MARGIN)
@@ -64,9 +64,9 @@ def relax(
     problem: Problem, taken: list[int], working: Sequence[int], price: float, size: int | None, halt: Halt
 ) -> Relaxed:
     """Solve the relaxation in the working terms. The price moves towards one whose solution has the `size`, if any."""
-    terms, ratio = [*taken, *working], problem.ridge_ratio
+    terms, ratio = [*taken, *working], problem.objective.ridge_ratio
     layout = replace(problem.layout.flat(terms), forced=list(range(len(taken))))
-    part = replace(problem, products=problem.products.some(problem.layout.columns(terms)), layout=layout)
+    part = replace(problem, objective=problem.objective.on_columns(problem.layout.columns(terms)), layout=layout)
     point, price, reached = relax_ridge(part.core, price, -1 if size is None else size, halt)
     columns, n_kept = part.columns.standardised(slice(None)), layout.start[len(taken)]
     residual, kept = problem.products.response - columns @ point / math.sqrt(1 + ratio), columns[:, :n_kept]

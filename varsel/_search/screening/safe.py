@@ -4,28 +4,36 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
+from varsel._search.policy import SPLITTING_BUDGET
 from varsel._search.running.run import Run, SearchReport
 from varsel._search.screening.ridge_tree import RidgeTree
-from varsel._search.subsets.auto import Auto
-from varsel._search.subsets.exact import Exact, has_room_to_prove
 from varsel._search.subsets.rounds import ONLY_THE_BEST
 from varsel._search.subsets.tabu import Chains
 
-# With fewer columns than this a proof starts on all of them. A smaller ridge than this bounds nothing.
-_LEAST_COLUMNS, _LEAST_RIDGE = 300, 1e-6
-# The work that splitting gets in the default at an effort of 1, and in an exact search that has another way to end.
-_DEFAULT_WORK, _EXACT_WORK = 3e9, 2e10
-# Splitting on single terms is slow to rule out models that have this many more columns than the best, and hopeless
-# with the second number.
-_MANY_EXTRA, _MOST_EXTRA = 10, 30
-# The relaxations after the first search and after the second; and the most columns that are worth a proof.
-_ROOT_STEPS, _MOST_PROVEN = (2, 16), 5000
+# With fewer columns than this a proof starts on all of them.
+_LEAST_COLUMNS = 300
+# A smaller ridge than this bounds nothing.
+_LEAST_RIDGE = 1e-6
+# The work that splitting gets in an exact search that has another way to end.
+_EXACT_WORK = 2e10
+# Splitting on single terms is slow to rule out models that have this many more columns than the best.
+_MANY_EXTRA = 10
+# With this many more it is hopeless.
+_MOST_EXTRA = 30
+# The relaxations after the first search and after the second.
+_ROOT_STEPS = (2, 16)
+# The most surviving columns that are worth a proof.
+_MOST_PROVEN = 5000
+
+# It searches the terms that the screening left, or returns None if they are too many.
+Prove = Callable[[Run], SearchReport | None]
 
 
 def can_screen_safely(problem: Problem) -> bool:
     wide = problem.can_saturate and problem.columns.n_columns >= _LEAST_COLUMNS
-    return wide and problem.likelihood is None and problem.ridge_ratio >= _LEAST_RIDGE
+    return wide and problem.has(Trait.QUADRATIC) and problem.objective.ridge_ratio >= _LEAST_RIDGE
 
 
 def _with_best_models(run: Run, n_best: int, terms: list[int]) -> list[int]:
@@ -55,13 +63,12 @@ def _screen(run: Run, n_best: int, tolerance: float, budget: float, insists: boo
         run.within(_with_best_models(run, n_best, tree.root.working), _warm_up)
         run.status.stage, run.status.done = "safe screening", None
         extra = _MOST_EXTRA if insists else _MANY_EXTRA
-        if run.pool.best() and max(tree.open_sizes(), default=0) <= run.pool.best()[0][1] + extra:
+        if (best := run.best) and max(tree.open_sizes(), default=0) <= best.size + extra:
             tree.branch(math.inf if insists and not _are_few(run, tree.survivors()) else budget)
     return tree
 
 
-def _prove(run: Run, tree: RidgeTree, prove: Callable[[Run], SearchReport | None]) -> SearchReport:
-    """`prove` searches the terms that the screening left, or returns None if they are too many."""
+def _prove(run: Run, tree: RidgeTree, prove: Prove) -> SearchReport:
     survivors, report = _with_best_models(run, tree.n_best, tree.survivors()), None
     if not run.halt.is_set() and _are_few(run, survivors):
         numbers, part = dict(zip(survivors, range(len(survivors)), strict=True)), run.problem.restricted(survivors)
@@ -75,7 +82,8 @@ def _prove(run: Run, tree: RidgeTree, prove: Callable[[Run], SearchReport | None
     bound = bound if report.lower_bound is None else max(bound, report.lower_bound)
     notes = list[str]()
     if bound >= run.pool.best_score:
-        notes += [ONLY_THE_BEST] * (report.stopped_by != "proof" or tree.n_best < run.pool.n_best)
+        if report.stopped_by != "proof" or tree.n_best < run.pool.n_best:
+            notes.append(ONLY_THE_BEST)
     elif report.stopped_by != "proof" and not report.bounds and not run.halt.is_set():
         notes.append(
             f"The ridge's bound leaves {len(survivors):,} terms in doubt, too many for a proof. A larger ridge or a "
@@ -84,25 +92,21 @@ def _prove(run: Run, tree: RidgeTree, prove: Callable[[Run], SearchReport | None
     return SearchReport(report.stopped_by, bound, notes=tuple(notes), bounds=bounds)
 
 
-def prove_exactly(method: Exact, run: Run) -> SearchReport:
+def prove_exactly(run: Run, tolerance: float, prove: Prove) -> SearchReport:
     """The best model comes first, because the runners-up can need a much larger ridge."""
-
-    def prove(part: Run) -> SearchReport | None:
-        return method._search(part) if has_room_to_prove(part) else None
-
-    best = _prove(run, _screen(run, 1, method.tolerance, _EXACT_WORK, insists=True), prove)
+    best = _prove(run, _screen(run, 1, tolerance, _EXACT_WORK, insists=True), prove)
     if run.pool.n_best == 1 or best.stopped_by != "proof" or run.halt.is_set():
         return best
-    rest = _prove(run, _screen(run, run.pool.n_best, method.tolerance, _DEFAULT_WORK), prove)
+    rest = _prove(run, _screen(run, run.pool.n_best, tolerance, SPLITTING_BUDGET), prove)
     return replace(best, notes=()) if rest.stopped_by == "proof" else best
 
 
-def try_to_prove(method: Auto, run: Run, found: SearchReport) -> SearchReport:
+def try_to_prove(run: Run, budget: float, found: SearchReport, prove: Prove) -> SearchReport:
     """Follow the default's search, whose report is `found`, with a proof of its best model."""
     if run.halt.is_set():
         return found
     before = run.pool.best_score
-    report = _prove(run, _screen(run, 1, 0.0, method.effort * _DEFAULT_WORK), method._prove)
+    report = _prove(run, _screen(run, 1, 0.0, budget), prove)
     report = replace(report, restarts=found.restarts if run.pool.matches(before) else None)
     if report.stopped_by == "proof":
         return report

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
@@ -11,13 +11,13 @@ import numpy as np
 
 from varsel._core.penalised import Solver
 from varsel._core.support import Halt
-from varsel._objectives.maximum_likelihood.expansions import row_expansions_at
 from varsel._problem.crossproducts import padded
-from varsel._problem.fitting import Fitted, ModelFitter
+from varsel._problem.fitting import Fitted, ModelFitter, row_expansions_at
+from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
+from varsel._search.method import Feature, Method
 from varsel._search.penalised.working_set import SCAD_A, GroupPenalty, Squares
-from varsel._search.running.dispatch import search
-from varsel._search.running.run import Method, Run, SearchReport, Survivors
+from varsel._search.running.run import Run, SearchReport, Survivors
 from varsel._support.checks import check_choice, check_integer, check_number
 from varsel._support.docstrings import parameters_from
 from varsel._support.errors import OptionError
@@ -48,13 +48,13 @@ def marginal_log_p_values(problem: Problem) -> np.ndarray:
         block = data.standardised(layout.span(term))
         vectors, lengths, _ = np.linalg.svd(block - basis @ (basis.T @ block), full_matrices=False)
         gains[term], ranks[term] = ((residual @ vectors[:, lengths > 1e-5]) ** 2).sum(), max(1, (lengths > 1e-5).sum())
-    if problem.likelihood:
-        statistic = gains * near.scoring.slope[0]
-        logs = chi2.logsf(statistic, ranks)
-    else:
+    if problem.has(Trait.SUMS_OF_SQUARES):
         df = np.maximum(problem.n_free_rows - basis.shape[1] - ranks, 1)
         statistic = gains / ranks / (np.maximum(residual @ residual - gains, 1e-300) / df)
         logs = f.logsf(statistic, ranks, df)
+    else:
+        statistic = gains * near.scoring.slope[0]
+        logs = chi2.logsf(statistic, ranks)
     return np.where(
         logs > -700, logs, -700 - np.minimum(statistic, 1e300)
     )  # p-values too small to hold keep their order
@@ -83,7 +83,8 @@ def _play(count: int, task: tuple[np.ndarray, Contest | None], halt: Halt) -> np
 
 @dataclass(frozen=True)
 class Screener(Method):
-    _reads_columns: ClassVar[bool] = True
+    _needs: ClassVar[Mapping[Trait, str]] = {Trait.ONE_PREDICTOR: "it screens the terms against one linear predictor"}
+    _accepts: ClassVar[frozenset[Feature]] = frozenset(Feature)
     keep: int | None = None
     _: KW_ONLY
     penalty: str = "scad"
@@ -93,6 +94,10 @@ class Screener(Method):
         if self.keep is not None:
             check_integer("keep", self.keep, 1)
         check_choice("penalty", self.penalty, _CONCAVITY)
+
+    @property
+    def _inner_methods(self) -> Sequence[Method]:
+        return () if self.then is None else (self.then,)
 
     def _screen(self, run: Run, penalty: GroupPenalty, keep: int) -> dict[int, float]:
         """The survivors, with their frequencies."""
@@ -120,7 +125,7 @@ class Screener(Method):
             for model in nested:
                 run.pool.put(*model)
         else:
-            report = run.within(layout.closure(order), partial(search, self.then))
+            report = run.within(layout.closure(order), self.then._search)
         return replace(report, notes=(note, *report.notes), survivors=survivors)
 
 
@@ -283,7 +288,13 @@ class Bonferroni(Method):
     """
 
     name = "bonferroni"
-    _reads_columns: ClassVar[bool] = True
+    _needs: ClassVar[Mapping[Trait, str]] = {Trait.GLM: "its tests are those of a generalised linear model"}
+    _accepts: ClassVar[frozenset[Feature]] = frozenset({Feature.RIDGE, Feature.REQUIRES})
+    _why_not: ClassVar[Mapping[Feature, str]] = {
+        Feature.CROSS_VALIDATION: "it does not search for the best model of each size",
+        Feature.SIGNS: "it does not search among subsets",
+        Feature.EXCLUSIVE: "it does not search among subsets",
+    }
     alpha: float = 0.05
 
     def __post_init__(self) -> None:

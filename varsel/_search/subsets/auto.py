@@ -1,61 +1,26 @@
-"""The default search: tabu search, and a proof where one is within reach."""
+"""The default search: tabu search, and a proof where one is within reach. policy.py has its budgets."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import partial
 
-from varsel._search.running.run import Method, Run, SearchReport
-from varsel._search.subsets.exact import has_room_to_prove, start_proof
-from varsel._search.subsets.rounds import FEW_TERMS, Proof
-from varsel._search.subsets.tabu import Chains
+from varsel._problem.objective import Trait
+from varsel._problem.problem import Problem
+from varsel._search import policy
+from varsel._search.method import Method
+from varsel._search.running.run import Run, SearchReport
+from varsel._search.screening.iterative import screen_iteratively
+from varsel._search.screening.safe import can_screen_safely, try_to_prove
+from varsel._search.subsets.exact import EachSize, Exact
+from varsel._search.subsets.rounds import Proof, has_room_to_prove, provable
+from varsel._search.subsets.stepwise import GreedyByFits
+from varsel._search.subsets.subset_search import SubsetSearch, by_expansions
+from varsel._search.subsets.tabu import Chains, Tabu
 from varsel._support.checks import check_number
-
-# Budgets of work, in the units of tabu.py: what a proof gets however slowly its gap falls, what a first try at all
-# n_best models gets if the gap falls fast enough, and what the best model alone then gets.
-_FIRST_LOOK, _FIRST_TRY, _MOST_PROOF = 1e8, 2e8, 8e9
-# The bounds of a proof take about this many times p**3 to reach their full strength.
-_ROOT_WORK = 8
-# The most columns for which there is a gap; and the most if they can fit the rows exactly, when the bounds are weak.
-_MOST_COLUMNS, _MOST_SATURATING = 2000, 64
-_FEW_ALIASES = 6
-# A gap that has stalled under this many times the price of a column gets a first look that is so many times as long.
-_MODERATE_GAP, _SECOND_LOOK = 10, 10
-
-
-def _proof_budgets(run: Run, effort: float) -> tuple[float, float]:
-    """The work that a proof gets in any case, and the most that it gets. They are zero if no bound can be had."""
-    problem = run.pool.problem
-    p, most = problem.n_columns, effort * _MOST_PROOF
-    if has_room_to_prove(run):
-        if problem.n_free <= FEW_TERMS:
-            return math.inf, math.inf
-        if 20 * math.comb(p, min(problem.max_size, p // 2, 30)) <= most:
-            return most, most
-    if run.can_saturate and not run.problem.ridge:
-        if p <= _MOST_SATURATING:
-            return (4 * effort * _FIRST_LOOK,) * 2
-        if p >= run.problem.n_rows:
-            return 0.0, 0.0
-    if p > _MOST_COLUMNS or not has_room_to_prove(run, root_only=True):
-        return 0.0, 0.0
-    if not has_room_to_prove(run):
-        return 1.0, 1.0
-    # Aliased columns are branched on first, and the gap starts to fall only when each branch has its bounds.
-    n_aliases = len(run.problem.aliases)
-    waiting = min(_ROOT_WORK * p**3 * (2**n_aliases - 1), _MOST_PROOF / 4) if n_aliases <= _FEW_ALIASES else 0
-    return effort * (_FIRST_LOOK + waiting), max(most, effort * _ROOT_WORK * p**3)
-
-
-def _is_promising(proof: Proof, least: float, budget: float) -> bool:
-    """Among collinear columns the relaxation is weak, and the gap stands still until the proof is nearly done."""
-    has_stalled = proof.work >= least >= _ROOT_WORK * proof.run.core.n_columns**3 and proof.had_stalled(least)
-    if has_stalled and proof.goal - proof.lower_bound < _MODERATE_GAP * proof.price:
-        least *= _SECOND_LOOK
-    return proof.is_promising(least, budget)
 
 
 @dataclass(frozen=True)
-class Auto(Method):
+class Auto(SubsetSearch):
     """The default method: a tabu search, and then a proof if one is within reach.
 
     `Tabu` finds a good model, and the branch and bound of `Exact` goes on for as long as it closes in on a proof fast
@@ -85,31 +50,97 @@ class Auto(Method):
     def __post_init__(self) -> None:
         check_number("effort", self.effort)
 
-    def _search(self, run: Run) -> SearchReport:
-        chains, (least, most) = Chains(run, self.effort), _proof_budgets(run, self.effort)
-        if not most:
+    def _needs_cross_products(self, problem: Problem) -> bool:
+        return super()._needs_cross_products(problem) and not policy.has_to_screen(problem)
+
+    def _search_free_terms(self, run: Run) -> SearchReport:
+        directly = super()._search_free_terms
+        screens_safely = can_screen_safely(run.problem) and run.is_whole
+        if policy.has_to_screen(run.problem):
+            found = screen_iteratively(run, self.effort, directly)
+        elif screens_safely:
+            found = Tabu(self.effort)._search(run)
+        else:
+            found = directly(run)
+        if screens_safely:
+            return try_to_prove(run, self.effort * policy.SPLITTING_BUDGET, found, self._prove_survivors)
+        return found
+
+    def _flip(self, run: Run) -> SearchReport:
+        chains, budget = Chains(run, self.effort), policy.quadratic_budget(run, self.effort)
+        if budget is None:
             return chains.converge()
-        proof = start_proof(run)
+        proof = provable(run).proof(run)
         # A proof of all n_best models that costs less than the tabu search makes that needless.
-        first = most if most == math.inf else min(most, max(self.effort * _FIRST_TRY, chains.least_work))
-        if _ROOT_WORK * run.core.n_columns**3 <= first:
+        first = budget
+        if budget.most < math.inf:
+            first = budget._replace(most=min(budget.most, max(self.effort * policy.FIRST_TRY, chains.least_work)))
+        if policy.root_work(run) <= first.most:
             chains.warm_up()
-            if proof.advance(first, partial(_is_promising, proof, least, first)):
+            if proof.advance(first.most, partial(policy.is_promising, proof, first)):
                 return replace(proof.report(), restarts=chains.agreement)
         report = chains.converge()
-        proof.n_best = 1
-        proof.advance(most, partial(_is_promising, proof, least, most))
+        _prove_the_best(proof, budget)
         if not proof.history:
             return report
         claim = replace(proof.report(), restarts=chains.agreement)
         return claim if proof.finished else replace(claim, stopped_by=report.stopped_by)
 
-    def _prove(self, run: Run) -> SearchReport | None:
+    def _prove_survivors(self, run: Run) -> SearchReport | None:
         """Try to prove the best model, which another search has found."""
-        least, most = _proof_budgets(run, self.effort)
-        if not most:
+        if (budget := policy.quadratic_budget(run, self.effort)) is None:
             return None
-        proof = start_proof(run)
-        proof.n_best = 1
-        proof.advance(most, partial(_is_promising, proof, least, most))
+        proof = provable(run).proof(run)
+        _prove_the_best(proof, budget)
         return proof.report()
+
+    def _search_by_fits(self, run: Run) -> SearchReport:
+        if has_room_to_prove(run) and policy.is_quick_to_prove(run.problem):
+            return Exact()._search_by_fits(run)
+        report = self._heuristics_by_fits(run)
+        if run.halt.is_set() or not policy.can_bound_by_fits(run, self.effort):
+            return report
+        proof = provable(run).proof(run)
+        proof.advance(1.0)  # the root
+        if plan := policy.budget_for_fits(proof, self.effort):
+            budget, tries_for_all = plan
+            is_promising = partial(proof.is_promising, *budget)
+            if not (tries_for_all and proof.advance(budget.most / 2, is_promising)):
+                proof.n_best = 1
+                proof.advance(budget.most, is_promising)
+        claim = replace(proof.report(), restarts=report.restarts)
+        return claim if claim.stopped_by == "proof" else replace(claim, stopped_by=report.stopped_by)
+
+    def _heuristics_by_fits(self, run: Run) -> SearchReport:
+        """Tabu search, lightly until the expansion has settled; then stepwise searches on the true scores."""
+        by_expansions(Tabu(policy.EXPANSION_EFFORT * self.effort), run)
+        # The budget of a tabu search grows with the coefficients, but the choice is among the terms.
+        report = by_expansions(Tabu(self.effort / run.problem.n_predictors), run)
+        if not run.problem.has(Trait.SMOOTH):
+            return report
+        search, found, starts = GreedyByFits(run), run.pool.best_score, [run.best_terms, ()]
+        if policy.can_start_from_full_model(run, self.effort):
+            starts.append(run.core.free_terms())
+        for start in starts:
+            if not run.halt.is_set():
+                search(start, budget=self.effort * policy.GREEDY_BUDGET)
+        return report if run.pool.matches(found) else replace(report, restarts=None)
+
+    def _up_to_size(self, run: Run, size: int) -> tuple[Method, int]:
+        if policy.is_quick_to_prove(run.problem):
+            return EachSize()._up_to_size(run, size)
+        if policy.has_to_screen(run.problem):
+            return Auto(policy.FOLD_EFFORT * self.effort), size
+        return Tabu(self.effort)._up_to_size(run, size)
+
+    def _on_resample(self, problem: Problem) -> Method:
+        """Among many columns a proof costs time, and seldom changes the model."""
+        has_many_columns = problem.columns.n_columns > policy.FEW_COLUMNS
+        if problem.has(Trait.QUADRATIC) and has_many_columns and not policy.has_to_screen(problem):
+            return Tabu(self.effort)
+        return self
+
+
+def _prove_the_best(proof: Proof, budget: policy.Budget) -> None:
+    proof.n_best = 1
+    proof.advance(budget.most, partial(policy.is_promising, proof, budget))

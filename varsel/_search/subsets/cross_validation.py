@@ -2,55 +2,30 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from varsel._core.tabu import TabuChain
 from varsel._data.folds import Split
-from varsel._problem.fitting import Fitted, ModelFitter
-from varsel._problem.held_out import held_out_losses, predictor_of, training_problem
+from varsel._problem.fitting import Fitted, ModelFitter, predictor_of, training_problem
 from varsel._problem.problem import Problem
-from varsel._search.running.run import Method, Run, SearchReport, Status
-from varsel._search.subsets.auto import Auto
-from varsel._search.subsets.exact import EachSize, Exact
-from varsel._search.subsets.rounds import FEW_TERMS
-from varsel._search.subsets.stepwise import Backward, Forward, Stepwise
-from varsel._search.subsets.tabu import Tabu
+from varsel._search.method import Method
+from varsel._search.running.run import Run, SearchReport, Status
 from varsel._support.errors import OptionError, count_of
 from varsel._support.machine import require_memory
 
-# Up to this many columns, every size is tried, and least-squares models are proven in every fold.
+# Up to this many columns, every size is tried.
 _FEW_COLUMNS = 30
 # With more columns, sizes are tried until at least this many in a row have not lowered the error.
 _PATIENCE = 10
-# The share of its effort that the default gets for one size of one fold, where it has to screen the columns.
-_LIGHT = 0.02
-
-Search = Callable[[Method, Run], SearchReport]
-
-
-@dataclass(frozen=True)
-class _TabuFrom(Method):
-    """One chain of tabu search. The best model of the last size is so good a start that a short chain will do."""
-
-    name = "tabu"
-    start: tuple[int, ...]
-    effort: float
-
-    def _search(self, run: Run) -> SearchReport:
-        chain = TabuChain(run.core, run.seed_for(), run.pool, run.halt)
-        chain.state.load(self.start)
-        chain.search(math.ceil(10 * self.effort), 2e8 * self.effort, True)
-        return SearchReport()
 
 
 class _BestBySize:
     """The best models that a method finds in one problem, as ever larger ones are asked for."""
 
-    def __init__(self, method: Method, run: Run, search: Search) -> None:
-        self.method, self.run, self.search = method, run, search
+    def __init__(self, method: Method, run: Run) -> None:
+        self.method, self.run = method, run
         problem, smallest = run.problem, ModelFitter(run.problem, ())(())
         if smallest.size <= problem.max_size:
             run.pool.put(*smallest)
@@ -71,33 +46,14 @@ class _BestBySize:
             best = model if best is None or model.share < best.share * (1 - 1e-12) else best
         return best
 
-    def _plan(self, size: int) -> tuple[Method, int]:
-        """The search to run, and the largest size that it is to allow. Some find many sizes at once."""
-        method, problem = self.method, self.run.problem
-        is_small = len(problem.layout.free) <= FEW_TERMS or (
-            problem.likelihood is None and problem.columns.n_columns <= _FEW_COLUMNS
-        )
-        ahead = problem.max_size if problem.columns.n_columns <= _FEW_COLUMNS else 2 * size + _PATIENCE
-        if isinstance(method, Backward):
-            return method, problem.max_size
-        if isinstance(method, Forward | Stepwise):
-            return method, ahead
-        if isinstance(method, Auto | Exact) and is_small:
-            return EachSize(), ahead
-        if isinstance(method, Auto) and not problem.products.can_form(problem.n_predictors):
-            return Auto(_LIGHT * method.effort), size
-        if isinstance(method, Auto | Tabu):
-            return _TabuFrom(tuple(self.run.best_terms), method.effort), size
-        return method, size
-
     def _extend(self, size: int) -> None:
-        method, largest = self._plan(size)
+        method, largest = self.method._up_to_size(self.run, size)
         self.reached = min(largest, self.run.problem.max_size)
         part = self.run.on(replace(self.run.problem, max_size=self.reached))
         part.seed = self.run.seed_for(size)
         for model in self.models(self.reached):
             part.pool.put(*model)
-        self.search(method, part)
+        method._search(part)
         for terms, own, share, _ in part.pool.best_by_size():
             self.run.pool.put(terms, own, share)
 
@@ -106,7 +62,7 @@ class _Fold:
     def __init__(self, problem: Problem, split: Split, searcher: Callable[[Problem], list[_BestBySize]]) -> None:
         self.held, rows = split.held, split.training | split.held
         training = training_problem(problem, ~split.training, "Use other folds, or another criterion.")
-        self.whole = problem if rows.all() or problem.likelihood is None else problem.reweighted(1.0 * rows)
+        self.whole = problem.objective if rows.all() else problem.objective.on_rows(rows)
         self.searches, self.weights = searcher(training), problem.columns.whitening.share[split.held]
         self.known: dict[tuple[float, tuple[int, ...]], float] = {}
 
@@ -115,10 +71,9 @@ class _Fold:
         if (model := search.best(size)) is None:
             return math.inf
         training = search.run.problem
-        if (key := (training.ridge, model.terms)) not in self.known:
-            predictor = predictor_of(training, model.terms)
-            predictor = predictor if training.likelihood else predictor[self.held]
-            losses = held_out_losses(training, self.whole, self.held, predictor)
+        if (key := (training.objective.ridge, model.terms)) not in self.known:
+            predictor = predictor_of(training, model.terms)[..., self.whole.rows_to_predict(self.held)]
+            losses = self.whole.held_out_losses(training.objective, self.held, predictor)
             self.known[key] = float(np.average(losses, weights=self.weights))
         return self.known[key]
 
@@ -134,16 +89,13 @@ class Candidate(NamedTuple):
 class SizeSearch(Method):
     """Goes through the sizes, all folds in step, so that it can be stopped at any time.
 
-    `search` runs a method. Unless it is to try `every_size`, it ends when larger models have long ceased to help.
+    Unless it is to try `every_size`, it ends when larger models have long ceased to help.
     """
 
     name = "cross-validation"
-    _reads_columns = True
 
-    def __init__(
-        self, method: Method, splits: Sequence[Split], ridges: Sequence[float], every_size: bool, search: Search
-    ) -> None:
-        self.method, self.splits, self.ridges, self.search = method, splits, ridges, search
+    def __init__(self, method: Method, splits: Sequence[Split], ridges: Sequence[float], every_size: bool) -> None:
+        self.method, self.splits, self.ridges = method, splits, ridges
         self.every_size = every_size
         self.candidates: list[Candidate] = []
         # The last size that was tried, and whether a larger one could have been.
@@ -155,7 +107,7 @@ class SizeSearch(Method):
 
     def chosen(self, rule: str) -> Candidate:
         least = self.least()
-        limit = least.error + least.std_error * (rule == "1se")
+        limit = least.error + least.std_error if rule == "1se" else least.error
         return min((c for c in self.candidates if c.error <= limit), key=lambda c: (c.size, c.error))
 
     def models(self, chosen: Candidate) -> list[Fitted]:
@@ -164,14 +116,14 @@ class SizeSearch(Method):
 
     def describe(self, rule: str) -> str:
         chosen, least = self.chosen(rule), self.least()
-        ridge = f" and a ridge of {chosen.ridge:g}" * (len(self.ridges) > 1)
-        text = (
-            f"Cross-validation in {count_of(len(self.splits), 'fold')} chose {count_of(chosen.size, 'column')}{ridge}"
-        )
+        text = f"Cross-validation in {count_of(len(self.splits), 'fold')} chose {count_of(chosen.size, 'column')}"
+        if len(self.ridges) > 1:
+            text += f" and a ridge of {chosen.ridge:g}"
         if rule == "1se":
             text += f", the fewest within one standard error of the least error, at {least.size:,}"
         text += f". The error is {chosen.error:.4g}"
-        text += f", with a standard error of {chosen.std_error:.2g}" * (len(self.splits) > 1)
+        if len(self.splits) > 1:
+            text += f", with a standard error of {chosen.std_error:.2g}"
         text += f". Sizes up to {self.last_size:,} were tried"
         return text + ("; to try more, give max_size." if self.ended_early else ".")
 
@@ -185,8 +137,8 @@ class SizeSearch(Method):
 
         def searcher(part: Problem) -> list[_BestBySize]:
             alone = replace(run, executor=None, remote=None, threads=1, status=Status())
-            parts = (replace(part, ridge=ridge, max_size=largest) for ridge in self.ridges)
-            return [_BestBySize(self.method, alone.on(own, 1), self.search) for own in parts]
+            parts = (replace(part.with_ridge(ridge), max_size=largest) for ridge in self.ridges)
+            return [_BestBySize(self.method, alone.on(own, 1)) for own in parts]
 
         self._on_all_rows = searcher(problem)
         folds = list(run.each(lambda split: _Fold(problem, split, searcher), self.splits))

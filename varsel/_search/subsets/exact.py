@@ -1,67 +1,27 @@
-"""Proofs for least squares."""
+"""The methods that search until they have a proof."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import ClassVar
 
-from varsel._core.exact import Explorer, root
-from varsel._core.pool import Pool
-from varsel._core.problem import CoreProblem
-from varsel._core.signs import lagrangian
-from varsel._core.support import Halt
-from varsel._search.running.run import Method, Run, SearchReport
-from varsel._search.subsets.rounds import Assignment, Proof, Subtree, unreachable_sizes
+from varsel._problem.problem import Problem
+from varsel._search.method import Feature, Method
+from varsel._search.policy import is_quick_to_prove
+from varsel._search.running.run import Run, SearchReport
+from varsel._search.screening.safe import can_screen_safely, prove_exactly
+from varsel._search.subsets.rounds import has_room_to_prove, provable
 from varsel._search.subsets.stepwise import Backward, Forward
-from varsel._search.subsets.tabu import Chains
+from varsel._search.subsets.subset_search import SubsetSearch, by_expansions, sizes_ahead
+from varsel._search.subsets.tabu import Chains, Tabu
 from varsel._support.checks import check_number
-from varsel._support.machine import fits_in_memory, require_memory
+from varsel._support.machine import require_memory
 
-
-def _memory(run: Run, root_only: bool = False) -> float:
-    """A matrix at each depth of the tree and a few more, on each thread; two at each depth among aliased columns."""
-    problem = run.pool.problem
-    if root_only:
-        return 8.0 * problem.n_columns**2 * 5
-    depth = min(problem.max_size, problem.n_free, 100)
-    return 8.0 * problem.n_columns**2 * (3 + depth * (2 if run.problem.aliases else 1)) * run.threads
-
-
-def has_room_to_prove(run: Run, root_only: bool = False) -> bool:
-    return fits_in_memory(_memory(run, root_only))
-
-
-def _explore(
-    each_size: bool,
-    tolerance: float,
-    can_saturate: bool,
-    bounding: CoreProblem | None,
-    problem: CoreProblem,
-    task: Assignment,
-    pool: Pool,
-    halt: Halt,
-) -> tuple[list[Subtree], float]:
-    if halt.is_set():
-        return task.subtrees, 0.0
-    explorer = Explorer(problem, task.thresholds, each_size, tolerance, can_saturate, pool, halt, bounding)
-    return explorer.explore(task.subtrees, task.quota, task.cutoff), explorer.work
-
-
-def start_proof(run: Run, *, each_size: bool = False, tolerance: float = 0.0) -> Proof:
-    # A fit to all the columns says nothing where it can be exact.
-    bounding = None if run.can_saturate else lagrangian(run.core, run.halt)
-    return Proof(
-        run,
-        partial(_explore, each_size, tolerance, run.can_saturate, bounding),
-        [root(run.core)],
-        each_size=each_size,
-        tolerance=tolerance,
-        least_quota=200.0 * run.core.n_columns**2,
-        last_gap=1.0,
-        empty_sizes=unreachable_sizes(run.core) if each_size else (),
-    )
+# The effort of the tabu search that gives a proof by fits its first models.
+_START_EFFORT = 0.1
 
 
 @dataclass(frozen=True)
-class Exact(Method):
+class Exact(SubsetSearch):
     """Branch and bound, which searches until it has proven the best models.
 
     It passes over a set of models only if a bound shows that none of them can be among the `n_best` best. The time can
@@ -96,33 +56,66 @@ class Exact(Method):
     def __post_init__(self) -> None:
         check_number("tolerance", self.tolerance, zero=True)
 
-    def _search(self, run: Run) -> SearchReport:
+    def _needs_cross_products(self, problem: Problem) -> bool:
+        return super()._needs_cross_products(problem) and not can_screen_safely(problem)
+
+    def _search_free_terms(self, run: Run) -> SearchReport:
+        if can_screen_safely(run.problem):
+            return prove_exactly(run, self.tolerance, self._prove_survivors)
+        return super()._search_free_terms(run)
+
+    def _prove_survivors(self, run: Run) -> SearchReport | None:
+        return self._flip(run) if has_room_to_prove(run) else None
+
+    def _flip(self, run: Run) -> SearchReport:
         _require_room(run)
         Chains(run, 1.0).warm_up()
-        proof = start_proof(run, tolerance=self.tolerance)
-        proof.advance()
-        return proof.report()
+        return _prove(run, tolerance=self.tolerance)
+
+    def _search_by_fits(self, run: Run) -> SearchReport:
+        _require_room(run)
+        by_expansions(Tabu(_START_EFFORT), run)
+        return _prove(run, tolerance=self.tolerance)
+
+    def _up_to_size(self, run: Run, size: int) -> tuple[Method, int]:
+        return EachSize()._up_to_size(run, size) if is_quick_to_prove(run.problem) else (self, size)
 
 
 @dataclass(frozen=True)
-class EachSize(Method):
+class EachSize(SubsetSearch):
     """The search of `best_subsets`."""
 
     name = "exact"
+    _accepts: ClassVar[frozenset[Feature]] = SubsetSearch._accepts - {Feature.CROSS_VALIDATION}
+    _why_not: ClassVar[Mapping[Feature, str]] = {Feature.CROSS_VALIDATION: "best_subsets cannot cross-validate"}
+    _instead: ClassVar[str] = "Use select with criterion='cv' and method='exact'."
+    _proves_each_size: ClassVar[bool] = True
 
-    def _search(self, run: Run) -> SearchReport:
+    def _flip(self, run: Run) -> SearchReport:
         _require_room(run)
-        Forward()._search(run)
-        Backward()._search(run)
-        proof = start_proof(run, each_size=True)
-        if proof.advance():
-            return replace(proof.report(), notes=("The models of every size in by_size are proven too.",))
-        return proof.report()
+        Forward()._flip(run)
+        Backward()._flip(run)
+        return _prove(run, each_size=True)
+
+    def _search_by_fits(self, run: Run) -> SearchReport:
+        _require_room(run)
+        by_expansions(Tabu(_START_EFFORT), run)
+        return _prove(run, each_size=True)
+
+    def _up_to_size(self, run: Run, size: int) -> tuple[Method, int]:
+        return self, sizes_ahead(run.problem, size)
+
+
+def _prove(run: Run, each_size: bool = False, tolerance: float = 0.0) -> SearchReport:
+    proof = provable(run).proof(run, each_size, tolerance)
+    if proof.advance() and each_size:
+        return replace(proof.report(), notes=("The models of every size in by_size are proven too.",))
+    return proof.report()
 
 
 def _require_room(run: Run) -> None:
     require_memory(
-        _memory(run),
+        provable(run).memory_of_proof(run),
         f"An exact search of {run.core.n_columns:,} columns on {run.threads} threads",
         "Set a small max_size, lower n_jobs, or use method='auto'.",
     )

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 from varsel._core.genetic import Population
-from varsel._search.running.run import Method, Run, SearchReport
+from varsel._search.running.run import Run, SearchReport
+from varsel._search.subsets.subset_search import SubsetSearch
 from varsel._support.checks import check_integer, check_number
 from varsel._support.machine import require_memory
 
 
 @dataclass(frozen=True)
-class Genetic(Method):
+class Genetic(SubsetSearch):
     """A genetic algorithm, which breeds a population of models.
 
     Each parent is the better of two models that are drawn at random, and the best model always survives. It is here for
@@ -53,7 +54,7 @@ class Genetic(Method):
         if self.mutation is not None:
             check_number("mutation", self.mutation, zero=True, most=1)
 
-    def _search(self, run: Run) -> SearchReport:
+    def _flip(self, run: Run) -> SearchReport:
         problem = run.core
         require_memory(2.0 * self.population * problem.n_terms, "The population", "Make it smaller.")
         mutation = 1 / max(problem.n_free, 2) if self.mutation is None else self.mutation

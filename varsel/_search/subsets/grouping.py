@@ -9,7 +9,8 @@ import numpy as np
 
 from varsel._core.grouping import FullModel, search_groups
 from varsel._core.pool import Pool
-from varsel._search.running.run import Method, Run, SearchReport
+from varsel._search.running.run import Run, SearchReport
+from varsel._search.subsets.subset_search import SubsetSearch
 from varsel._support.checks import check_choice, check_integer, check_number
 from varsel._support.docstrings import parameters_from
 
@@ -17,7 +18,7 @@ MOST_GROUPS = 24
 
 
 @dataclass(frozen=True)
-class _Grouping(Method):
+class _Grouping(SubsetSearch):
     _adds: ClassVar[bool]
     _drops: ClassVar[bool]
 
@@ -71,7 +72,7 @@ class _Grouping(Method):
             iteration += 1
             yield stale
 
-    def _search(self, run: Run) -> SearchReport:
+    def _flip(self, run: Run) -> SearchReport:
         for _ in self._iterations(run):
             pass
         note = "Where a combination of groups left no residual, elimination began at the end of its forward path."

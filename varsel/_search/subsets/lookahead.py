@@ -13,8 +13,9 @@ from varsel._core.problem import CoreProblem
 from varsel._core.state import State
 from varsel._core.stepwise import forward_path
 from varsel._core.support import Halt
-from varsel._search.running.run import Method, Run, SearchReport, seed_for
+from varsel._search.running.run import Run, SearchReport, seed_for
 from varsel._search.subsets.stepwise import eliminate
+from varsel._search.subsets.subset_search import SubsetSearch
 from varsel._support.checks import check_choice, check_integer, check_number
 from varsel._support.docstrings import parameters_from
 from varsel._support.errors import OptionError
@@ -104,7 +105,7 @@ def _sample(run: Run, method: "ICS | ICSP", pilot: int | None, default: Sequence
 
 
 @dataclass(frozen=True)
-class ICM(Method):
+class ICM(SubsetSearch):
     """Iterative conditional minimisation, a search that looks ahead.
 
     It goes through the terms in order, and decides for each whether it is in the model. To decide, it scores every way
@@ -139,13 +140,13 @@ class ICM(Method):
     def __post_init__(self) -> None:
         _check_window(self.delta, 0, self.order)
 
-    def _search(self, run: Run) -> SearchReport:
+    def _flip(self, run: Run) -> SearchReport:
         return _minimise(run, self.delta, None, self.order)
 
 
 @parameters_from(ICM)
 @dataclass(frozen=True)
-class ICMP(Method):
+class ICMP(SubsetSearch):
     """Iterative conditional minimisation with a pilot search.
 
     This is `ICM`, except that each way of including the next terms is judged by where it leads: a pilot search makes
@@ -179,13 +180,13 @@ class ICMP(Method):
     def __post_init__(self) -> None:
         _check_window(self.delta, self.pilot, self.order)
 
-    def _search(self, run: Run) -> SearchReport:
+    def _flip(self, run: Run) -> SearchReport:
         return _minimise(run, self.delta, self.pilot, self.order)
 
 
 @parameters_from(ICM)
 @dataclass(frozen=True)
-class ICS(Method):
+class ICS(SubsetSearch):
     """Iterative conditional sampling, a random search that looks ahead.
 
     This is `ICM`, except that each decision is drawn at random, with each model weighted by exp(-score / temperature).
@@ -224,13 +225,13 @@ class ICS(Method):
         _check_window(self.delta, 0, self.order)
         _check_sampling(self)
 
-    def _search(self, run: Run) -> SearchReport:
+    def _flip(self, run: Run) -> SearchReport:
         return _sample(run, self, None, paper_temperatures(run.problem.n_rows))
 
 
 @parameters_from(ICMP)
 @dataclass(frozen=True)
-class ICSP(Method):
+class ICSP(SubsetSearch):
     """Iterative conditional sampling with a pilot search.
 
     This joins the random decisions of `ICS` with the pilot searches of `ICMP`.
@@ -269,5 +270,5 @@ class ICSP(Method):
         _check_window(self.delta, self.pilot, self.order)
         _check_sampling(self)
 
-    def _search(self, run: Run) -> SearchReport:
+    def _flip(self, run: Run) -> SearchReport:
         return _sample(run, self, self.pilot, paper_temperatures(run.problem.n_rows)[10:])

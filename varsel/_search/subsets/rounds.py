@@ -7,7 +7,7 @@ proof takes the same course on any number of threads or workers.
 import math
 import time
 from collections.abc import Callable, Collection, Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from varsel._core.exact import entry_thresholds
 from varsel._core.pool import Pool
@@ -15,9 +15,17 @@ from varsel._core.problem import CoreProblem
 from varsel._core.state import State
 from varsel._core.support import Halt
 from varsel._search.running.run import Run, SearchReport
+from varsel._support.errors import OptionError
+from varsel._support.machine import fits_in_memory
 
-# A task's quota of work starts at about a millisecond's, and grows with the work done. So does a round's.
-_LEAST_QUOTA, _MOST_QUOTA, _QUOTA_SHARE, _ROUND_SHARE = 3e6, 2e9, 1 / 256, 1 / 4
+# A task's quota of work starts at about a millisecond's.
+_LEAST_QUOTA = 3e6
+# It grows as this share of the work done, so that handing subtrees out stays a small part of the whole.
+_QUOTA_SHARE = 1 / 256
+# It ends at about half a second's, so that a better model soon reaches every task.
+_MOST_QUOTA = 2e9
+# A round takes this share of the work done.
+_ROUND_SHARE = 1 / 4
 # Tasks go to the user's executor after this much work. Smaller ones are not worth sending.
 _LONG_PROOF = 1e10
 # A round aims to close this share of the gap, and puts off the nodes whose bounds are already beyond that.
@@ -25,8 +33,6 @@ _STEP = 0.4
 # The bytes that the waiting subtrees may take before the small ones, which add no more, are cleared first.
 _MOST_WAITING = 2e8
 
-# The default always proves so few terms.
-FEW_TERMS = 12
 ONLY_THE_BEST = "The proof covers the best model; the runners-up are the best that were seen."
 
 # A lower bound on its scores, then whatever the explorer needs.
@@ -140,6 +146,10 @@ class Proof:
             rate = max((bound - earlier_bound) / math.log(work / earlier_work), self.price)
         return self.goal - bound - self.last_gap * self.price <= rate * math.log(budget / work)
 
+    def expected_work(self) -> float:
+        """A low guess of all that the proof will take, once its root is bounded."""
+        return 0.0
+
     def had_stalled(self, work: float) -> bool:
         """Whether the gap stood still from a quarter of this work up to all of it."""
         bounds = [bound for done, bound in self.history if work / 4 <= done <= work]
@@ -194,6 +204,27 @@ class Proof:
         if self.each_size and not self.finished:  # users would read "proven" as a claim about every size
             return SearchReport()
         partly = not self.finished or self.n_best < self.run.pool.n_best
-        return SearchReport(
-            "proof" if self.finished else "converged", best, None, (ONLY_THE_BEST,) * partly, bounds=bounds
-        )
+        notes = (ONLY_THE_BEST,) if partly else ()
+        return SearchReport("proof" if self.finished else "converged", best, notes=notes, bounds=bounds)
+
+
+@runtime_checkable
+class Provable(Protocol):
+    """An objective that offers a proof."""
+
+    def proof(self, run: Run, each_size: bool = False, tolerance: float = 0.0) -> Proof: ...
+
+    def memory_of_proof(self, run: Run, root_only: bool = False) -> float: ...
+
+
+def provable(run: Run) -> Provable:
+    objective = run.problem.objective
+    if not isinstance(objective, Provable):
+        raise OptionError(f"There is no proof for {objective.name}. Use method='auto'.")
+    return objective
+
+
+def has_room_to_prove(run: Run, root_only: bool = False) -> bool:
+    """False too for an objective that has no proof."""
+    objective = run.problem.objective
+    return isinstance(objective, Provable) and fits_in_memory(objective.memory_of_proof(run, root_only))

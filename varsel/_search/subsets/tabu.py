@@ -12,13 +12,21 @@ from varsel._core.pool import Pool
 from varsel._core.problem import CoreProblem
 from varsel._core.support import Halt
 from varsel._core.tabu import TabuChain
-from varsel._search.running.run import Method, Run, SearchReport, seed_for
+from varsel._search.method import Method
+from varsel._search.running.run import Run, SearchReport, seed_for
+from varsel._search.subsets.subset_search import SubsetSearch
 from varsel._support.checks import check_number
 
 # A chain ends after this many runs without a better model.
 _PATIENCE = 30
-# At an effort of 1: how many chains must agree, and how many are enough however cheap they are.
-_AGREEING, _PLENTY = 4, 48
+# One that starts next to the optimum ends after this many.
+_SHORT_PATIENCE = 10
+# It gets no more than this much work.
+_SHORT_BUDGET = 2e8
+# At an effort of 1, this many chains must agree.
+_AGREEING = 4
+# This many that agree are enough, however cheap they were.
+_PLENTY = 48
 
 
 def _chain(
@@ -76,7 +84,7 @@ class Chains:
 
 
 @dataclass(frozen=True)
-class Tabu(Method):
+class Tabu(SubsetSearch):
     """Tabu search: a local search that can climb out of a local minimum.
 
     Each step makes the best addition, removal or swap of terms, even if that worsens the score. Recent moves may not be
@@ -105,5 +113,23 @@ class Tabu(Method):
     def __post_init__(self) -> None:
         check_number("effort", self.effort)
 
-    def _search(self, run: Run) -> SearchReport:
+    def _flip(self, run: Run) -> SearchReport:
         return Chains(run, self.effort).converge()
+
+    def _up_to_size(self, run: Run, size: int) -> tuple[Method, int]:
+        return _TabuFrom(tuple(run.best_terms), self.effort), size
+
+
+@dataclass(frozen=True)
+class _TabuFrom(SubsetSearch):
+    """One chain of tabu search. The best model of the last size is so good a start that a short chain will do."""
+
+    name = "tabu"
+    start: tuple[int, ...]
+    effort: float
+
+    def _flip(self, run: Run) -> SearchReport:
+        chain = TabuChain(run.core, run.seed_for(), run.pool, run.halt)
+        chain.state.load(self.start)
+        chain.search(math.ceil(_SHORT_PATIENCE * self.effort), _SHORT_BUDGET * self.effort, True)
+        return SearchReport()

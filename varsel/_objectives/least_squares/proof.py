@@ -1,0 +1,57 @@
+"""Proofs for least squares."""
+
+from functools import partial
+
+from varsel._core.exact import Explorer, root
+from varsel._core.pool import Pool
+from varsel._core.problem import CoreProblem
+from varsel._core.signs import lagrangian
+from varsel._core.support import Halt
+from varsel._search.running.run import Run
+from varsel._search.subsets.rounds import Assignment, Proof, Subtree, unreachable_sizes
+
+# The tree is seldom deeper than this.
+_DEPTH = 100
+# A task is worth its start from this many times the work of copying the cross-products.
+_LEAST_COPIES = 200.0
+
+
+def memory_of_proof(run: Run, root_only: bool) -> float:
+    """A matrix at each depth of the tree and a few more, on each thread; two at each depth among aliased columns."""
+    problem = run.pool.problem
+    matrix = 8.0 * problem.n_columns**2
+    if root_only:
+        return 5 * matrix
+    depth = min(problem.max_size, problem.n_free, _DEPTH)
+    return matrix * (3 + depth * (2 if run.problem.aliases else 1)) * run.threads
+
+
+def _explore(
+    each_size: bool,
+    tolerance: float,
+    can_saturate: bool,
+    bounding: CoreProblem | None,
+    problem: CoreProblem,
+    task: Assignment,
+    pool: Pool,
+    halt: Halt,
+) -> tuple[list[Subtree], float]:
+    if halt.is_set():
+        return task.subtrees, 0.0
+    explorer = Explorer(problem, task.thresholds, each_size, tolerance, can_saturate, pool, halt, bounding)
+    return explorer.explore(task.subtrees, task.quota, task.cutoff), explorer.work
+
+
+def start_proof(run: Run, *, each_size: bool = False, tolerance: float = 0.0) -> Proof:
+    # A fit to all the columns says nothing where it can be exact.
+    bounding = None if run.can_saturate else lagrangian(run.core, run.halt)
+    return Proof(
+        run,
+        partial(_explore, each_size, tolerance, run.can_saturate, bounding),
+        [root(run.core)],
+        each_size=each_size,
+        tolerance=tolerance,
+        least_quota=_LEAST_COPIES * run.core.n_columns**2,
+        last_gap=1.0,
+        empty_sizes=unreachable_sizes(run.core) if each_size else (),
+    )

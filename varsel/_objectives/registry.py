@@ -1,0 +1,14 @@
+"""Which objective serves a call."""
+
+from varsel._data.design import Design
+from varsel._objectives.least_squares.problem import least_squares_problem
+from varsel._objectives.maximum_likelihood.problem import likelihood_problem
+from varsel._options.options import Options
+from varsel._problem.problem import Problem
+from varsel._support.errors import Notes
+
+
+def problem_for(design: Design, options: Options, notes: Notes) -> Problem:
+    if options.model_family.least_squares:
+        return least_squares_problem(design, options, notes)
+    return likelihood_problem(design, options, notes)

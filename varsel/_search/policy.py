@@ -1,0 +1,157 @@
+"""The default method's policy: how much work each of its searches and proofs gets.
+
+Work is counted in multiply-adds of the inner loops, of which one core does about 4e9 a second. The budgets are those at
+an effort of 1.
+"""
+
+import math
+from typing import NamedTuple
+
+from varsel._problem.objective import Trait
+from varsel._problem.problem import Problem
+from varsel._search.running.run import Run
+from varsel._search.subsets.rounds import Proof, has_room_to_prove
+
+# So few terms are always proven: even fitting all their models is quick.
+FEW_TERMS = 12
+# Up to this many columns, a quadratic objective is proven faster than a tabu search converges.
+FEW_COLUMNS = 30
+
+# Quadratic objectives
+
+# What a proof gets however slowly its gap falls.
+_FIRST_LOOK = 1e8
+# What a first try at all n_best models gets, while its gap falls fast enough.
+FIRST_TRY = 2e8
+# What the best model alone then gets: about two seconds.
+_MOST_PROOF = 8e9
+# The bounds take about this many times p**3 to reach their full strength.
+_ROOT_WORK = 8
+# The work of visiting one model, where a small max_size lets the tree visit them all.
+_WORK_PER_MODEL = 20
+# With more columns than this, even the bound at the root costs more than the search.
+_MOST_COLUMNS = 2000
+# Columns that can fit the rows exactly have weak bounds, and more than this many are not proven.
+_MOST_SATURATING = 64
+# Fewer get this many first looks, since their gap says nothing until the end.
+_SATURATING_LOOKS = 4
+# Each aliased column doubles the work before the gap starts to fall. The proof waits for no more than this many.
+_FEW_ALIASES = 6
+# A gap that has stalled is worth a second look if it is under this many times the price of a column.
+_MODERATE_GAP = 10
+# That look is this many times as long as the first.
+_SECOND_LOOK = 10
+
+# Objectives that fit each model
+
+# What each greedy search on the true scores gets.
+GREEDY_BUDGET = 2e10
+# What a proof gets: about ten seconds.
+_PROOF_BUDGET = 4e10
+# The share of that which a proof gets however slowly its gap falls.
+_FIRST_SHARE = 0.05
+# A proof is not begun unless the budget holds this many fits of the full model.
+_LEAST_FULL_FITS = 10
+# The work for each row of fitting one small model.
+_WORK_PER_ROW = 300
+# A proof usually takes up to this many times the work that is first guessed.
+_GUESS_FACTOR = 200
+# All n_best models are tried for if the proof is likely to take no more than this share of the budget.
+_EASY_SHARE = 1 / 8
+# The effort of the tabu searches while the quadratic is still moving.
+EXPANSION_EFFORT = 0.05
+
+# Too many columns for their cross-products
+
+# How many terms a round of screening takes for what they would add, and again for all other reasons together.
+INTAKE = 150
+# The effort of the searches before the last round.
+SCREENING_EFFORT = 0.03
+# The effort for one size of one fold, where cross-validation has to screen the columns each time.
+FOLD_EFFORT = 0.02
+# What the splitting of a safe screening gets under a ridge.
+SPLITTING_BUDGET = 3e9
+
+
+class Budget(NamedTuple):
+    # The work that a proof gets however slowly its gap falls, and the most that it gets.
+    least: float
+    most: float
+
+
+def has_to_screen(problem: Problem) -> bool:
+    return not problem.products.can_form(problem.n_predictors)
+
+
+def is_quick_to_prove(problem: Problem) -> bool:
+    has_few_columns = problem.has(Trait.QUADRATIC) and problem.columns.n_columns <= FEW_COLUMNS
+    return has_few_columns or len(problem.layout.free) <= FEW_TERMS
+
+
+def root_work(run: Run) -> float:
+    return _ROOT_WORK * run.pool.problem.n_columns**3
+
+
+def _most_models_of_a_size(run: Run) -> int:
+    core = run.pool.problem
+    return math.comb(core.n_columns, min(core.max_size, core.n_columns // 2, FEW_COLUMNS))
+
+
+def quadratic_budget(run: Run, effort: float) -> Budget | None:
+    """None if no bound can be had."""
+    problem, p, most = run.problem, run.problem.columns.n_columns, effort * _MOST_PROOF
+    if has_room_to_prove(run):
+        if len(problem.layout.free) <= FEW_TERMS:
+            return Budget(math.inf, math.inf)
+        if _WORK_PER_MODEL * _most_models_of_a_size(run) <= most:
+            return Budget(most, most)
+    if problem.can_saturate and not problem.objective.ridge:
+        if p <= _MOST_SATURATING:
+            look = _SATURATING_LOOKS * effort * _FIRST_LOOK
+            return Budget(look, look)
+        if p >= problem.n_rows:
+            return None
+    if p > _MOST_COLUMNS or not has_room_to_prove(run, root_only=True):
+        return None
+    if not has_room_to_prove(run):
+        return Budget(1.0, 1.0)  # just the root, for a gap
+    n_aliases, waiting = len(problem.aliases), 0.0
+    if n_aliases <= _FEW_ALIASES:
+        waiting = min(root_work(run) * (2**n_aliases - 1), _MOST_PROOF / 4)
+    return Budget(effort * (_FIRST_LOOK + waiting), max(most, effort * root_work(run)))
+
+
+def is_promising(proof: Proof, budget: Budget) -> bool:
+    """Among collinear columns the relaxation is weak, and the gap stands still until the proof is nearly done."""
+    least = budget.least
+    has_stalled = proof.work >= least >= root_work(proof.run) and proof.had_stalled(least)
+    if has_stalled and proof.goal - proof.lower_bound < _MODERATE_GAP * proof.price:
+        least *= _SECOND_LOOK
+    return proof.is_promising(least, budget.most)
+
+
+def can_start_from_full_model(run: Run, effort: float) -> bool:
+    """Whether a greedy search can afford to: it fits about a third of the full model for each pair of terms."""
+    work = len(run.problem.layout.free) ** 2 * run.problem.objective.work_of_full_fit / 3
+    return run.problem.has_full_model and work < effort * GREEDY_BUDGET
+
+
+def can_bound_by_fits(run: Run, effort: float) -> bool:
+    is_affordable = _LEAST_FULL_FITS * run.problem.objective.work_of_full_fit <= effort * _PROOF_BUDGET
+    return has_room_to_prove(run) and run.problem.has_full_model and is_affordable
+
+
+def budget_for_fits(proof: Proof, effort: float) -> tuple[Budget, bool] | None:
+    """For a proof that has bounded its root, and whether to try for all n_best models. None if it is hopeless."""
+    run, most = proof.run, effort * _PROOF_BUDGET
+    all_small_models = _most_models_of_a_size(run) * _WORK_PER_ROW * run.problem.n_rows
+    all_models = 2 ** min(len(run.problem.layout.free), 100) * run.problem.objective.work_of_full_fit
+    if min(all_small_models, all_models) <= most:
+        return Budget(most, most), True
+    if proof.expected_work() > most:
+        return None
+    # The gap stays wide until near the end, so a proof that should fit the budget is not judged by how it falls.
+    likely, least = _GUESS_FACTOR * proof.expected_work(), _FIRST_SHARE * most
+    if 2 * likely <= most:
+        least = max(least, 2 * likely)
+    return Budget(least, most), likely <= _EASY_SHARE * most
