@@ -1,13 +1,15 @@
 """The deviance of gamma regression with a log link."""
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, lgamma, log
+from libc.math cimport INFINITY, M_PI, fabs, lgamma, log
 
 from .loss cimport Loss
 from .simd cimport kernels
 
 # A mean deviance under this is rounding error: the fit is exact.
 cdef double EXACT = 1e-14
+# For a log ratio r smaller than this, exp(r) - 1 - r would cancel, and six terms of its series are exact.
+cdef double CLOSE = 0.01
 
 
 def shape_term(double mean_deviance):
@@ -34,6 +36,7 @@ cdef class GammaLoss(Loss):
 
     cdef double deviance(self) noexcept nogil:
         cdef int i
+        cdef double r
         cdef double* ratio = self.first
         for i in range(self.n_rows):
             ratio[i] = self.y[i] - self.eta[i]
@@ -42,6 +45,10 @@ cdef class GammaLoss(Loss):
             self.unit[i] = 2 * ((ratio[i] - 1) - (self.y[i] - self.eta[i]))
             self.score[i] = self.weights[i] * (ratio[i] - 1)
             self.curvature[i] = self.weights[i] * ratio[i]
+        for i in range(self.n_rows):
+            r = self.y[i] - self.eta[i]
+            if fabs(r) < CLOSE:
+                self.unit[i] = r * r * (1 + r * (1 / 3. + r * (1 / 12. + r * (1 / 60. + r * (1 / 360. + r / 2520)))))
         return self.dot(self.weights, self.unit)
 
     cdef double conjugate(self, const double* score) noexcept nogil:

@@ -1,5 +1,6 @@
 """What Newton's method, and so every search, knows of a likelihood."""
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
@@ -34,6 +35,7 @@ cdef class Loss:
         self.next_eta, self.next_score = self.panel, self.panel + n_predictors * self.stride
         self.first, self.second = self.rows(1), self.rows(1)
         self.row_cost, self.product_cost = 30, n_predictors
+        self.conjugate_rounding = 16 * DBL_EPSILON * weights.sum()
 
     cdef double deviance(self) noexcept nogil:
         """The deviance at `eta`, which includes the offset; not finite if it cannot be computed.
@@ -125,7 +127,7 @@ cdef class Loss:
             bound = self.conjugate(self.next_score)
         for k in range(self.n_predictors):
             bound -= 2 * self.dot(self.next_score + k * self.stride, self.next_eta + k * self.stride)
-        return bound
+        return bound - self.conjugate_rounding
 
     cdef void information(self, const double** columns, int m, double* out, size_t stride) noexcept nogil:
         """Half the Hessian in the coefficients of m columns, where a column's coefficients are next to each other."""

@@ -18,18 +18,24 @@ cdef class MultinomialLoss(Loss):
     cdef int n_classes
     cdef double* contrasts
     cdef double* factors
-    # A row for each class; and for each predictor, its contrast's mean.
+    # A row for each class. After `deviance` it holds each probability, less 1 for the class that was observed.
     cdef double* probabilities
-    cdef double* means
+    # For each predictor, its contrast of the observed class, and how far that contrast's mean is above it.
+    cdef double* observed
+    cdef double* excesses
     cdef const double** class_rows
     cdef const double** predictor_rows
 
     def __init__(self, y, weights, offset, contrasts):
-        cdef int c
+        cdef int c, i, k
         Loss.__init__(self, y, weights, offset, contrasts.shape[1])
         self.n_classes, self.has_conjugate = len(contrasts), True
         self.contrasts, self.factors = self.doubles_of(contrasts.ravel()), self.arena.doubles(self.n_classes)
-        self.probabilities, self.means = self.rows(self.n_classes), self.rows(self.n_predictors)
+        self.probabilities = self.rows(self.n_classes)
+        self.observed, self.excesses = self.rows(self.n_predictors), self.rows(self.n_predictors)
+        for k in range(self.n_predictors):
+            for i in range(self.n_rows):
+                self.observed[k * self.stride + i] = self.contrasts[<int>self.y[i] * self.n_predictors + k]
         self.class_rows = <const double**>self.arena.take(self.n_classes * sizeof(double*))
         self.predictor_rows = <const double**>self.arena.take(self.n_predictors * sizeof(double*))
         for c in range(self.n_classes):
@@ -46,10 +52,16 @@ cdef class MultinomialLoss(Loss):
             kernels.accumulate(self.probabilities + c * self.stride, self.predictor_rows, self.contrasts + c * K, 1, K,
                                self.n_rows)
 
+    cdef inline double* of_observed(self, int i) noexcept nogil:
+        return self.probabilities + <int>self.y[i] * self.stride + i
+
     cdef double deviance(self) noexcept nogil:
+        """The other classes are summed apart from the observed one, to keep the digits of a row all but certain."""
         cdef int i, c, n = self.n_rows
         cdef double* largest = self.first
-        cdef double* total = self.second
+        cdef double* observed_odds = self.first
+        cdef double* other_odds = self.second
+        cdef double* scratch = self.excesses
         cdef double* own
         self.by_class(self.eta)
         memcpy(largest, self.probabilities, n * sizeof(double))
@@ -58,44 +70,57 @@ cdef class MultinomialLoss(Loss):
             for i in range(n):
                 largest[i] = own[i] if own[i] > largest[i] else largest[i]
         for i in range(n):
-            self.unit[i], total[i] = largest[i] - self.class_rows[<int>self.y[i]][i], 0
+            self.unit[i] = largest[i] - self.of_observed(i)[0]
         for c in range(self.n_classes):
             own = self.probabilities + c * self.stride
             for i in range(n):
                 own[i] -= largest[i]
             kernels.exponentials(own, own, n)
-            for i in range(n):
-                total[i] += own[i]
-        kernels.logarithms(self.first, total, 0, n)
         for i in range(n):
-            self.unit[i], total[i] = 2 * (self.unit[i] + self.first[i]), 1 / total[i]
+            own = self.of_observed(i)
+            observed_odds[i], own[0], other_odds[i] = own[0], 0, 0
         for c in range(self.n_classes):
             own = self.probabilities + c * self.stride
             for i in range(n):
-                own[i] *= total[i]
+                other_odds[i] += own[i]
+        for i in range(n):
+            self.of_observed(i)[0] = -other_odds[i]
+            scratch[i] = (observed_odds[i] - 1) + other_odds[i]
+        kernels.logarithms(self.first, scratch, 1, n)
+        for i in range(n):
+            self.unit[i], scratch[i] = 2 * (self.unit[i] + self.first[i]), 1 / (1 + scratch[i])
+        for c in range(self.n_classes):
+            own = self.probabilities + c * self.stride
+            for i in range(n):
+                own[i] *= scratch[i]
         self.differentiate()
         return self.dot(self.weights, self.unit)
 
     cdef void differentiate(self) noexcept nogil:
         """The score is each contrast less its mean under the probabilities, and the curvature their covariance."""
         cdef int i, c, k, other, n = self.n_rows, K = self.n_predictors
-        cdef double* mean
-        cdef double* second_mean
+        cdef double* excess
+        cdef double* other_excess
+        cdef double* observed
+        cdef double* other_observed
         cdef double* out
-        memset(self.means, 0, K * self.stride * sizeof(double))
+        memset(self.excesses, 0, K * self.stride * sizeof(double))
         for k in range(K):
-            mean, out = self.means + k * self.stride, self.score + k * self.stride
-            kernels.accumulate(mean, self.class_rows, self.contrasts + k, K, self.n_classes, n)
+            excess, observed = self.excesses + k * self.stride, self.observed + k * self.stride
+            kernels.accumulate(excess, self.class_rows, self.contrasts + k, K, self.n_classes, n)
+            out = self.score + k * self.stride
             for i in range(n):
-                out[i] = self.weights[i] * (self.contrasts[<int>self.y[i] * K + k] - mean[i])
+                out[i] = -self.weights[i] * excess[i]
             for other in range(k + 1):
-                second_mean, out = self.means + other * self.stride, self.curvature + (k * K + other) * self.stride
+                other_excess, other_observed = self.excesses + other * self.stride, self.observed + other * self.stride
+                out = self.curvature + (k * K + other) * self.stride
                 for c in range(self.n_classes):
                     self.factors[c] = self.contrasts[c * K + k] * self.contrasts[c * K + other]
                 memset(out, 0, self.stride * sizeof(double))
                 kernels.accumulate(out, self.class_rows, self.factors, 1, self.n_classes, n)
                 for i in range(n):
-                    out[i] = self.weights[i] * (out[i] - mean[i] * second_mean[i])
+                    out[i] = self.weights[i] * (out[i] - (observed[i] + excess[i]) * other_excess[i]
+                                                - excess[i] * other_observed[i])
                 if other < k:
                     memcpy(self.curvature + (other * K + k) * self.stride, out, n * sizeof(double))
 

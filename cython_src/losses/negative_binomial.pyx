@@ -1,9 +1,14 @@
 """The negative binomial likelihood with a log link, at the best dispersion for the means.
 
 The dispersion is alpha = 1 / theta, so that the Poisson model is the point alpha = 0 and nothing cancels near it. A
-row's log-likelihood is, but for a constant,
+row's loss is measured from a perfect Poisson fit, and has two parts. With e = (y - mean) / (1 + alpha mean), half the
+deviance at this dispersion is
 
-    sum over j < y of log(1 + alpha j)  +  y log(mean)  -  (y + 1 / alpha) log(1 + alpha mean).
+    y log(y / mean)  -  (y + 1 / alpha) log(1 + alpha e),
+
+and what even a perfect fit loses by the dispersion is
+
+    (y + 1 / alpha) log(1 + alpha y)  -  y  -  sum over j < y of log(1 + alpha j).
 
 The coefficients and the dispersion are orthogonal, so Newton's method loses little by a Hessian that holds it fixed.
 The likelihood is concave in the coefficients, but not in both: a few large counts that are fitted closely can make a
@@ -11,100 +16,131 @@ maximum at or near the Poisson model, beside another that fits them loosely.
 """
 
 cimport cython
-from libc.math cimport INFINITY, exp, isfinite, log1p, sqrt
+from libc.math cimport INFINITY, copysign, exp, fabs, isfinite, log1p, sqrt
 
-from .loss cimport Loss
+from .loss cimport LARGE_COUNT, Loss, magnitude
 from .simd cimport kernels
 
 cdef enum:
-    # The sum over j is taken term by term up to here, and then by the Euler-Maclaurin formula.
+    # The sum over j is taken term by term up to here, and then by Stirling's series.
     DIRECT = 64
+
+# For an argument smaller than this, `remainder` would cancel, and its series is exact.
+cdef double SMALL = 0.01
+# The dispersion is found when a step would gain no more than this share of the loss's magnitude.
+cdef double TOLERANCE = 1e-17
 
 
 cdef struct Taylor:
-    # A function of the dispersion, and its first two derivatives.
+    # A function, and its first two derivatives.
     double value, slope, bend
 
 
-cdef inline Taylor log_ratio(double z, double logarithm) noexcept nogil:
-    """log(1 + z) / z as a function of z, given that logarithm."""
-    cdef Taylor f
-    cdef double inverse, reciprocal
-    if z < 0.01:
-        f.value = 1 - z * (1 / 2. - z * (1 / 3. - z * (1 / 4. - z * (1 / 5. - z * (1 / 6. - z * (1 / 7. - z / 8))))))
-        f.slope = -1 / 2. + z * (2 / 3. - z * (3 / 4. - z * (4 / 5. - z * (5 / 6. - z * (6 / 7. - z * 7 / 8)))))
-        f.bend = 2 / 3. - z * (3 / 2. - z * (12 / 5. - z * 10 / 3))
-        return f
-    inverse, reciprocal = 1 / z, 1 / (1 + z)
-    f.value = logarithm * inverse
-    f.slope = (reciprocal - f.value) * inverse
-    f.bend = -(reciprocal * reciprocal + 2 * f.slope) * inverse
-    return f
+cdef struct Remainder:
+    # log(1 + z) / z; (z - log(1 + z)) / z^2; and the derivative of that.
+    double ratio, value, slope
 
 
-cdef Taylor antidifference(double x, double alpha) noexcept nogil:
-    """A function whose difference between two large counts is the sum of log(1 + alpha j) between them."""
-    cdef double z = alpha * x, logarithm = log1p(z), s = 1 / (1 + z), r = alpha * s
-    cdef Taylor f = log_ratio(z, logarithm)
-    return Taylor(
-        x * (logarithm + f.value - 1) - logarithm / 2 + r * (1 / 12. - r * r * (1 / 360. - r * r / 1260)),
-        x * x * (s + f.slope) - x * s / 2 + s * s * (1 / 12. - r * r * (1 / 120. - r * r / 252)),
-        x * x * x * (f.bend - s * s) + x * x * s * s / 2 - x * s * s * s / 6)
+cdef inline Remainder remainder(double z, double logarithm, double reciprocal) noexcept nogil:
+    """Given log(1 + z) and 1 / (1 + z)."""
+    cdef Remainder h
+    cdef double inverse
+    if fabs(z) < SMALL:
+        h.value = 1 / 2. - z * (1 / 3. - z * (1 / 4. - z * (1 / 5. - z * (1 / 6. - z * (1 / 7. - z / 8)))))
+        h.slope = -1 / 3. + z * (2 / 4. - z * (3 / 5. - z * (4 / 6. - z * 5 / 7)))
+        h.ratio = 1 - z * h.value
+        return h
+    inverse = 1 / z
+    h.ratio = logarithm * inverse
+    h.value = (1 - h.ratio) * inverse
+    h.slope = (reciprocal - 2 * h.value) * inverse
+    return h
+
+
+cdef Taylor small_count_loss(double y, double alpha, Taylor total) noexcept nogil:
+    """What a perfect fit loses by the dispersion, given the sum over j."""
+    cdef double z = alpha * y, logarithm = log1p(z)
+    cdef Remainder h = remainder(z, logarithm, 1 / (1 + z))
+    return Taylor(y * (logarithm - z * h.value) - total.value, y * y * h.value - total.slope,
+                  y * y * y * h.slope - total.bend)
+
+
+cdef Taylor large_count_loss(double y, double alpha) noexcept nogil:
+    """The same, up to a function of the dispersion alone."""
+    cdef double s = 1 / (1 + alpha * y), r = alpha * s
+    return Taylor(log1p(alpha * y) / 2 - r * (1 / 12. - r * r * (1 / 360. - r * r / 1260)),
+                  y * s / 2 - s * s * (1 / 12. - r * r * (1 / 120. - r * r / 252)),
+                  y * s * s * (s / 6 - y / 2))
 
 
 @cython.final
 cdef class NegativeBinomialLoss(Loss):
-    """The loss is measured from a perfect Poisson fit. `counts[places]` is y, and `counts` is sorted."""
+    """`counts[places]` is y, and `counts` is sorted."""
 
     cdef bint has_started
     cdef int n_counts
     cdef double weight
-    cdef double* perfect
+    cdef double* log_y
     cdef double* counts
     cdef int* places
-    cdef Taylor* sums
+    # For each count, what a perfect fit loses by the dispersion, and 1 / (1 + alpha y).
+    cdef Taylor* losses
+    cdef double* reciprocals
 
-    def __init__(self, counts, places, weights, offset, perfect):
+    def __init__(self, counts, places, weights, offset):
         Loss.__init__(self, counts[places], weights, offset)
-        self.perfect, self.counts, self.places = self.doubles_of(perfect), self.doubles_of(counts), self.ints_of(places)
+        self.counts, self.places, self.log_y = self.doubles_of(counts), self.ints_of(places), self.rows(1)
+        kernels.logarithms(self.log_y, self.y, 0, self.n_rows)
         self.n_counts, self.weight, self.row_cost = len(counts), weights.sum(), 150
-        self.sums = <Taylor*>self.arena.take(self.n_counts * sizeof(Taylor))
+        self.losses = <Taylor*>self.arena.take(self.n_counts * sizeof(Taylor))
+        self.reciprocals = self.arena.doubles(self.n_counts)
 
-    cdef void add_up(self, double alpha) noexcept nogil:
-        """The sum over j for each count."""
-        cdef Taylor total = Taylor(0, 0, 0), low = antidifference(DIRECT, alpha), high
+    cdef void tabulate(self, double alpha) noexcept nogil:
+        cdef Taylor own, total = Taylor(0, 0, 0), small = total, joint = large_count_loss(DIRECT, alpha)
         cdef double share
-        cdef int at, j = 0
+        cdef int at, reached, j = 0
         for at in range(self.n_counts):
+            reached = j
             while j < min(self.counts[at], DIRECT):
                 share = j / (1 + alpha * j)
                 total = Taylor(total.value + log1p(alpha * j), total.slope + share, total.bend - share * share)
                 j += 1
-            self.sums[at] = total
+            if j > reached:
+                small = small_count_loss(j, alpha, total)
+            self.losses[at], self.reciprocals[at] = small, 1 / (1 + alpha * self.counts[at])
             if self.counts[at] > DIRECT:
-                high = antidifference(self.counts[at], alpha)
-                self.sums[at] = Taylor(total.value + high.value - low.value, total.slope + high.slope - low.slope,
-                                       total.bend + high.bend - low.bend)
+                own = large_count_loss(self.counts[at], alpha)
+                self.losses[at] = Taylor(small.value + (own.value - joint.value), small.slope + own.slope - joint.slope,
+                                         small.bend + own.bend - joint.bend)
 
     cdef Taylor at(self, double alpha) noexcept nogil:
         """Half the loss at this dispersion, for the means in `first`. Fills `unit`."""
-        cdef Taylor f, own, total = Taylor(0, 0, 0)
-        cdef double mean, share, weight
+        cdef Taylor own, total = Taylor(0, 0, 0)
+        cdef Remainder h
+        cdef double y, mean, weight, shrinkage, reciprocal, e, logarithm, log_ratio, change
         cdef int i
         self.nuisance = alpha
-        self.add_up(alpha)
-        for i in range(self.n_rows):
-            self.second[i] = alpha * self.first[i]
+        self.tabulate(alpha)
+        for i in range(self.n_rows):  # so that 1 + alpha e, or else its reciprocal, is 1 and something positive
+            y, mean = self.y[i], self.first[i]
+            self.second[i] = alpha * fabs(y - mean) / (1 + alpha * (y if y < mean else mean))
         kernels.logarithms(self.second, self.second, 1, self.n_rows)
         for i in range(self.n_rows):
-            mean, own, weight = self.first[i], self.sums[self.places[i]], self.weights[i]
-            f, share = log_ratio(alpha * mean, self.second[i]), mean / (1 + alpha * mean)
-            self.unit[i] = 2 * (self.perfect[i] - own.value + mean * f.value
-                                + self.y[i] * (self.second[i] - self.eta[i]))
+            y, mean, weight = self.y[i], self.first[i], self.weights[i]
+            own, reciprocal = self.losses[self.places[i]], self.reciprocals[self.places[i]]
+            shrinkage = 1 / (1 + alpha * mean)
+            e, logarithm = (y - mean) * shrinkage, copysign(self.second[i], y - mean)
+            h = remainder(alpha * e, logarithm, (1 + alpha * mean) * reciprocal)
+            log_ratio = self.log_y[i] - self.eta[i] - logarithm
+            if weight * y > LARGE_COUNT:
+                change = (y - mean) / mean * reciprocal
+                if fabs(change) < 0.5:
+                    log_ratio = log1p(change)
+            self.unit[i] = 2 * (own.value + (y * log_ratio - e * h.ratio))
             if weight > 0:
                 total.value += weight * self.unit[i] / 2
-                total.slope += weight * (self.y[i] * share + mean * mean * f.slope - own.slope)
-                total.bend += weight * (mean * mean * mean * f.bend - self.y[i] * share * share - own.bend)
+                total.slope += weight * (own.slope - e * e * h.value)
+                total.bend += weight * (own.bend + e * e * shrinkage * (2 * mean * h.value - e * h.slope))
         return total
 
     cdef double descend(self, double alpha, bint tried_zero) noexcept nogil:
@@ -124,7 +160,7 @@ cdef class NegativeBinomialLoss(Loss):
                 tried_zero, alpha = True, -f.slope / f.bend if f.bend > 0 else 1e-3
             else:
                 slope, bend = alpha * f.slope, alpha * (f.slope + alpha * f.bend)
-                if slope * slope <= 1e-17 * self.weight * bend:
+                if slope * slope <= TOLERANCE * magnitude(self.weight, 2 * f.value, 1) * bend:
                     break
                 step = max(-2.0, min(-slope / bend, 2.0)) if bend > 0 else -2.0 if slope > 0 else 2.0
                 alpha *= exp(step)

@@ -1,4 +1,4 @@
-from .loss cimport Loss
+from .loss cimport Loss, magnitude
 from .state cimport State
 from .support cimport Arena
 
@@ -13,6 +13,8 @@ cdef class Fitter:
     cdef int m, count, stride
     cdef bint intercept
     cdef double null_deviance, null_profile, ridge
+    # The least deviance that a unit of a criterion is worth; and `magnitude_at` the last point of the last fit.
+    cdef double unit, magnitude
     # A fit may end once it is certain that its share of the loss is at least `goal`. It is then `bounded`.
     cdef double goal
     cdef bint bounded
@@ -24,7 +26,7 @@ cdef class Fitter:
     cdef Arena arena
     cdef int* used
     cdef const double** columns
-    # The share of the null deviance that the last fit added to the diagonal of its Hessian.
+    # The share of the magnitude that the last fit added to the diagonal of its Hessian.
     cdef double damping
     cdef double* beta
     cdef double* current
@@ -51,6 +53,10 @@ cdef class Fitter:
     cdef bint has_dual(self) noexcept nogil
     cdef double dual_bound(self, int m, const double* beta, const double* anchor) noexcept nogil
     cdef void extrapolate(self) noexcept nogil
+
+    cdef inline double magnitude_at(self, double deviance) noexcept nogil:
+        """What tolerances and margins are shares of near this deviance. It is the null deviance for ordinary data."""
+        return magnitude(self.null_deviance, deviance, self.unit)
 
     cdef inline double share_of(self, double deviance) noexcept nogil:
         return self.loss.profile(deviance if deviance > 0 else 0) / self.null_profile

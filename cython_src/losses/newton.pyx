@@ -8,19 +8,25 @@ from libc.string cimport memcpy, memset
 from .simd cimport kernels, padded
 
 cdef int MOST_STEPS = 200
-# In a search, a fit ends when a step would gain less than this share of the null deviance. That gain is then counted.
+# The shares here are of the deviance's magnitude, which for ordinary data is the null deviance.
+# In a search, a fit ends when a step would gain less than this share. That gain is then counted.
 cdef double TOLERANCE = 1e-11
-# Rounding can change the deviance by this share of the null deviance; and a fit that can gain no more than the second
-# share, but finds no step that does, has converged all the same.
-cdef double ROUNDING = 1e-13, STALLED = 1e-9
-# Under separation, rounding can leave the Hessian indefinite. The first share of the null deviance is then added to its
-# diagonal, as in Levenberg's method. Such a fit may end short of its limit by the second share, or by so much deviance
-# if that is less.
-cdef double DAMPING = 1e-14, SHORT_SHARE = 1e-6, SHORT_DEVIANCE = 1e-4
+# Rounding can change the deviance by this share.
+cdef double ROUNDING = 1e-13
+# A fit that can gain no more than this share, but finds no step that does, has converged all the same.
+cdef double STALLED = 1e-9
+# Under separation, rounding can leave the Hessian indefinite. Levenberg's method then adds this share to its diagonal.
+cdef double DAMPING = 1e-14
+# Such a fit may end short of its limit by this share,
+cdef double SHORT_SHARE = 1e-6
+# or by so much deviance if that is less.
+cdef double SHORT_DEVIANCE = 1e-4
 # With a penalty, a Hessian serves for as long as each step gains less than this share of what the last one did.
 cdef double QUICK = 0.16
-# A dual bound is lowered by this share of the null deviance, and is not used past this variance inflation.
-cdef double DUAL_MARGIN = 1e-8, MOST_INFLATION = 1e6
+# A dual bound is lowered by this share, for the rounding in its step.
+cdef double DUAL_MARGIN = 1e-8
+# Past this variance inflation, that rounding could be more.
+cdef double MOST_INFLATION = 1e6
 
 
 @cython.final
@@ -29,17 +35,18 @@ cdef class Fitter:
 
     A vector of coefficients has, for each row of `values` in turn, one value for each linear predictor. `ridge` times
     their squares, but not the intercept's, is added to the deviance. No model has more than `capacity` columns.
+    `unit` is the least deviance that can make a difference of 1 to a criterion.
     """
 
     def __cinit__(self, Loss loss, const double[:, ::1] values, bint intercept, null_intercept, double null_deviance,
-                  double ridge, int capacity):
+                  double ridge, int capacity, double unit=1):
         cdef Arena arena = Arena()
         cdef int k, most = (capacity + 1) * loss.n_predictors
         if <size_t>values.shape[1] != loss.stride:
             raise ValueError("the rows are not padded")
         self.arena, self.owner, self.loss, self.values = arena, values, loss, &values[0, 0]
         self.p, self.K, self.intercept, self.ridge = values.shape[0] - 1, loss.n_predictors, intercept, ridge
-        self.goal = INFINITY
+        self.goal, self.unit, self.magnitude = INFINITY, unit, null_deviance
         self.length = (self.p + 1) * self.K
         self.null_deviance, self.null_profile = null_deviance, loss.profile(null_deviance)
         self.used, self.columns = arena.ints(capacity + 1), <const double**>arena.take((capacity + 1) * sizeof(double*))
@@ -64,7 +71,7 @@ cdef class Fitter:
     def maximise(self, double[::1] beta, double tolerance, int patience=1, penalty=None):
         """Fit all the columns from `beta`, which gets the estimates. Returns the objective, and the next step.
 
-        It ends once `patience` steps have each promised less than `tolerance` times the null deviance. A `penalty` has
+        It ends once `patience` steps have each promised less than `tolerance` times the magnitude. A `penalty` has
         the methods `value(b)` and `step(hessian, b, gradient)`, where the Hessian is None if it has not changed.
         """
         cdef double value
@@ -132,12 +139,12 @@ cdef class Fitter:
         cdef double pivot, gain = 0
         cdef double* own
         for a in range(count):
-            self.hessian[<size_t>a * self.stride + a] += self.damping * self.null_deviance
+            self.hessian[<size_t>a * self.stride + a] += self.damping * self.magnitude
             self.diagonal[a] = self.hessian[<size_t>a * self.stride + a]
         for a in range(count):
             own = self.hessian + <size_t>a * self.stride
             # Under separation the weights can leave a direction with no curvature but for rounding.
-            pivot = 1 / max(own[a], 1e-14 * self.diagonal[a] + 1e-17 * self.null_deviance)
+            pivot = 1 / max(own[a], 1e-14 * self.diagonal[a] + 1e-17 * self.magnitude)
             memcpy(self.row, own, self.stride * sizeof(double))
             kernels.rank_one(self.hessian, self.stride, self.hessian, self.stride, self.row, pivot, self.row, count,
                              count)
@@ -169,14 +176,15 @@ cdef class Fitter:
     cdef double descend(self, double tolerance, int patience, double ceiling) except? -1 nogil:
         """From `trial` to the estimates in `current`, unless the objective at `trial` is above the ceiling."""
         cdef int j, _, _halving
-        cdef double gain = 0, last = INFINITY, best = INFINITY, value = self.objective()
+        cdef double rounding, gain = 0, last = INFINITY, best = INFINITY, value = self.objective()
         cdef bint penalised = self.penalty is not None, fresh = not (penalised and self.converged)
         self.converged = self.bounded = False
         memcpy(self.current, self.trial, self.count * sizeof(double))
         if not value <= ceiling:
             return INFINITY
         for _ in range(MOST_STEPS):
-            best = value
+            best, self.magnitude = value, self.magnitude_at(value)
+            rounding = ROUNDING * self.magnitude + self.loss.rounding
             memcpy(self.current, self.trial, self.count * sizeof(double))
             self.differentiate(fresh)
             if penalised and self.count:
@@ -184,13 +192,14 @@ cdef class Fitter:
                     gain = self.penalised_step(fresh)
             else:
                 gain = self.invert()
-            patience -= fabs(gain) <= tolerance * self.null_deviance
+            patience -= fabs(gain) <= tolerance * self.magnitude
             if not patience:
                 self.converged = True
                 return best if penalised else best - fabs(gain)
             if self.goal < INFINITY and self.share_of(best - gain) > self.goal and self.has_dual():
                 self.extrapolate()
                 value = self.dual_bound(self.m, self.trial, NULL)
+                value -= DUAL_MARGIN * max(0, self.magnitude - self.magnitude_at(value))  # for a step from far above
                 if self.share_of(value) >= self.goal:
                     self.bounded = True
                     return value
@@ -199,19 +208,19 @@ cdef class Fitter:
                 for j in range(self.count):
                     self.trial[j] = self.current[j] + self.step[j]
                 value = self.objective()
-                if value <= best + ROUNDING * self.null_deviance:
+                if value <= best + rounding:
                     break
                 for j in range(self.count):
                     self.step[j] /= 4
                 fresh = True
-            if not value < best and fabs(gain) > tolerance * self.null_deviance and not penalised:
-                self.converged = fabs(gain) <= STALLED * self.null_deviance
+            if not value < best and fabs(gain) > tolerance * self.magnitude and not penalised:
+                self.converged = fabs(gain) <= STALLED * self.magnitude + self.loss.rounding
                 return best
-            if not value <= best + ROUNDING * self.null_deviance:
+            if not value <= best + rounding:
                 return best
         # Damped steps gain twice what they promise, and what is left falls as one over their number.
         gain *= 2 * MOST_STEPS
-        self.converged = self.damping and 0 <= gain <= min(SHORT_SHARE * self.null_deviance, SHORT_DEVIANCE)
+        self.converged = self.damping and 0 <= gain <= min(SHORT_SHARE * self.magnitude, SHORT_DEVIANCE)
         return best - gain if self.converged else best
 
     cdef void start_empty(self) noexcept nogil:
@@ -249,7 +258,7 @@ cdef class Fitter:
             self.loss.holds_nuisance = False
             memcpy(self.trial, self.current, length)
             other = self.descend(TOLERANCE, 1, DBL_MAX)
-            if self.converged and other < value - STALLED * self.null_deviance:
+            if self.converged and other < value - STALLED * self.magnitude_at(value):
                 value, nuisance = other, self.loss.nuisance
                 memcpy(self.leader, self.current, length)
         self.loss.nuisance = nuisance
@@ -279,7 +288,7 @@ cdef class Fitter:
         cdef int j
         for j in range(self.count):
             if not (0 < -self.hessian[<size_t>j * self.stride + j] * self.diagonal[j] < MOST_INFLATION
-                    and self.diagonal[j] > DUAL_MARGIN * self.null_deviance):
+                    and self.diagonal[j] > DUAL_MARGIN * self.magnitude):
                 return False
         return self.loss.has_conjugate and not self.damping
 
@@ -297,4 +306,4 @@ cdef class Fitter:
         for j in range((m - self.intercept) * self.K):
             bound += self.ridge * beta[j] * beta[j]
         self.work += self.loss.n_rows * (self.loss.row_cost + 0.7 * m * self.K)
-        return bound - DUAL_MARGIN * self.null_deviance
+        return bound - DUAL_MARGIN * self.magnitude_at(bound)

@@ -11,8 +11,17 @@ cimport cython
 from libc.math cimport INFINITY, expm1, fabs, isfinite, log
 from libc.string cimport memcpy, memset
 
-from .loss cimport Loss
+from .loss cimport Loss, magnitude
 from .simd cimport kernels
+
+# These are shares of the deviance's magnitude. The thresholds are found when a step would gain no more than this.
+cdef double TOLERANCE = 1e-18
+# A step may raise the deviance by this much, which is rounding.
+cdef double ROUNDING = 1e-13
+# They are also found if no step gains anything, and none promises more than this.
+cdef double STALLED = 1e-12
+# This is added to their information, which separation can leave at zero.
+cdef double LEAST_INFORMATION = 1e-15
 
 
 @cython.final
@@ -72,7 +81,7 @@ cdef class OrdinalLoss(Loss):
         kernels.exponentials(odds, odds, n)
         kernels.logarithms(chance, odds, 1, n)
         for i in range(n):
-            self.unit[i] += 2 * chance[i] + logit[i] + fabs(logit[i])
+            self.unit[i] += 2 * chance[i] + (logit[i] + fabs(logit[i]))
         for i in range(n):
             larger = 1 / (1 + odds[i])
             chance[i] = larger * (1.0 if logit[i] > 0 else odds[i])
@@ -81,9 +90,9 @@ cdef class OrdinalLoss(Loss):
     cdef double at_cuts(self) noexcept nogil:
         """The deviance at `cuts`, with its gradient and its factored information."""
         cdef int i, c
-        cdef double odds, bend
+        cdef double odds, bend, value
         for c in range(self.n_classes + 1):
-            self.gradient[c], self.band[c], self.pivots[c] = 0, 0, 1e-15 * self.weight
+            self.gradient[c], self.band[c], self.pivots[c] = 0, 0, 0
         for c in range(1, self.n_classes - 1):
             if not self.cuts[c + 1] > self.cuts[c]:
                 return INFINITY
@@ -105,10 +114,13 @@ cdef class OrdinalLoss(Loss):
             self.gradient[c + 1] += self.weights[i] * self.above[i]
             self.pivots[c] += self.lower_density[i]
             self.pivots[c + 1] += self.upper_density[i]
+        value = self.dot(self.weights, self.unit)
+        for c in range(1, self.n_classes):
+            self.pivots[c] += LEAST_INFORMATION * magnitude(self.weight, value, 1)
         for c in range(2, self.n_classes):
             self.band[c] /= self.pivots[c - 1]
             self.pivots[c] -= self.band[c] * self.band[c] * self.pivots[c - 1]
-        return self.dot(self.weights, self.unit)
+        return value
 
     cdef void solve(self, double* values) noexcept nogil:
         """Multiply by the inverse of the thresholds' information."""
@@ -122,7 +134,7 @@ cdef class OrdinalLoss(Loss):
     cdef double descend(self) noexcept nogil:
         """Newton's method from `cuts`; infinite if it does not converge."""
         cdef size_t length = (self.n_classes + 1) * sizeof(double)
-        cdef double gain, best, value = self.at_cuts()
+        cdef double gain, best, size, value = self.at_cuts()
         cdef int c, _, _halving
         for _ in range(200):
             if not isfinite(value):
@@ -132,7 +144,8 @@ cdef class OrdinalLoss(Loss):
             gain = 0
             for c in range(1, self.n_classes):
                 gain += self.step[c] * self.gradient[c]
-            if gain <= 1e-18 * self.weight:
+            size = magnitude(self.weight, value, 1)
+            if gain <= TOLERANCE * size:
                 return value
             best = value
             memcpy(self.accepted, self.cuts, length)
@@ -141,9 +154,9 @@ cdef class OrdinalLoss(Loss):
                     self.cuts[c] = self.accepted[c] + self.step[c]
                     self.step[c] /= 4
                 value = self.at_cuts()
-                if value <= best + 1e-13 * (best + self.weight):
+                if value <= best + ROUNDING * (best + size):
                     break
-            if not value < best and gain <= 1e-12 * (best + self.weight):
+            if not value < best and gain <= STALLED * (best + size):
                 return value
         return INFINITY
 

@@ -1,9 +1,10 @@
 """The deviance of Poisson regression."""
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY
 
-from .loss cimport Loss
+from .loss cimport LARGE_COUNT, Loss, close_deviance, is_close
 from .simd cimport kernels
 
 
@@ -11,10 +12,13 @@ from .simd cimport kernels
 cdef class PoissonLoss(Loss):
     # y log y - y
     cdef double* perfect
+    cdef bint has_large_counts
 
     def __init__(self, y, weights, offset, perfect):
         Loss.__init__(self, y, weights, offset)
         self.perfect, self.has_conjugate = self.doubles_of(perfect), True
+        self.has_large_counts = (weights * y).max() > LARGE_COUNT
+        self.conjugate_rounding = 16 * DBL_EPSILON * (weights @ (abs(perfect) + y))
 
     cdef double deviance(self) noexcept nogil:
         cdef int i
@@ -24,6 +28,10 @@ cdef class PoissonLoss(Loss):
             self.unit[i] = 2 * (self.perfect[i] + mean[i] - self.y[i] * self.eta[i])
             self.score[i] = self.weights[i] * (self.y[i] - mean[i])
             self.curvature[i] = self.weights[i] * mean[i]
+        if self.has_large_counts:
+            for i in range(self.n_rows):
+                if is_close(self.y[i], mean[i] - self.y[i]):
+                    self.unit[i] = close_deviance(self.y[i], mean[i] - self.y[i])
         return self.dot(self.weights, self.unit)
 
     cdef double conjugate(self, const double* score) noexcept nogil:

@@ -34,6 +34,8 @@ cdef class CoreProblem:
     cdef int stride
     cdef bint logarithmic
     cdef double shortfall
+    # All models that leave less than this share of the loss fit equally well.
+    cdef double least_share
     cdef double* xy
     cdef double* diagonal
     cdef double* slope
@@ -65,7 +67,7 @@ cdef class CoreProblem:
         """The criterion, whatever the limits on size."""
         if size > self.capacity:
             return INFINITY
-        rss = rss if rss > EXACT else EXACT
+        rss = rss if rss > self.least_share else self.least_share
         return self.slope[size] * (log(rss) if self.logarithmic else rss) + self.penalty[size]
 
     cdef inline double score(self, int size, double rss) noexcept nogil:
@@ -86,8 +88,8 @@ cdef class CoreProblem:
         rss = (score - self.penalty[size]) / self.slope[size]
         if self.logarithmic:
             rss = exp(rss)
-        return rss if rss > EXACT else -INFINITY
+        return rss if rss > self.least_share else -INFINITY
 
     cdef inline double tie(self, int size, double rss) noexcept nogil:
         """The largest difference in score that is still a tie with this model."""
-        return TIE * self.slope[size] * (1.0 if self.logarithmic else rss if rss > EXACT else EXACT)
+        return TIE * self.slope[size] * (1.0 if self.logarithmic else max(self.least_share, rss))

@@ -43,13 +43,13 @@ cdef class CoreProblem:
 
     def __cinit__(self, Gram gram, const double[::1] xy, const double[::1] diagonal, start, dict margins, forced,
                   const double[::1] slope, const double[::1] penalty, bint logarithmic, int min_size, int max_size,
-                  dict signs, exclusive):
+                  dict signs, exclusive, double least_share=EXACT):
         cdef int j, term
         cdef double steepest = 0, spread = 0
         self.arena = arena = Arena()
         self.gram, self.ridge = gram, 0 if gram is None else gram.ridge
         self.given = gram, xy.base, diagonal.base, start, margins, forced, slope.base, penalty.base
-        self.constraints = signs, exclusive
+        self.constraints, self.least_share = (signs, exclusive), least_share
         self.n_columns, self.n_terms = xy.shape[0], len(start) - 1
         self.stride = padded(self.n_columns)
         self.capacity = slope.shape[0] - 1
@@ -103,7 +103,8 @@ cdef class CoreProblem:
                 self.plain = self.plain and self.width(term) == 1
 
     def __reduce__(self):
-        return CoreProblem, (*self.given, self.logarithmic, self.min_size, self.max_size, *self.constraints)
+        sizes = self.min_size, self.max_size
+        return CoreProblem, (*self.given, self.logarithmic, *sizes, *self.constraints, self.least_share)
 
     def widths(self):
         return [self.width(term) for term in range(self.n_terms)]

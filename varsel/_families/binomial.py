@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsel._core.binomial import BinomialLoss
+from varsel._core.binomial import LogitLoss
 from varsel._core.loss import Loss
 from varsel._families.estimates import Details, Estimates
 from varsel._families.family import Family
@@ -21,9 +21,9 @@ _LEAST_PROBABILITY = 1e-5
 
 
 def _perfect(y: np.ndarray) -> np.ndarray:
-    from scipy.special import xlogy
+    from scipy.special import xlog1py, xlogy
 
-    return xlogy(y, y) + xlogy(1 - y, 1 - y)
+    return xlogy(y, y) + xlog1py(1 - y, -y)
 
 
 def _trials(response: Response) -> np.ndarray:
@@ -79,7 +79,7 @@ class Binomial(Family):
         return float(weights.sum()) if weights.max() > 1 and (weights == np.round(weights)).all() else None
 
     def loss(self, response: Response) -> Callable[[], Loss]:
-        return partial(BinomialLoss, response.y, response.row_weights, response.row_offsets[None], _perfect(response.y))
+        return partial(LogitLoss, response.y, response.row_weights, response.row_offsets[None], _perfect(response.y))
 
     def saturated_llf(self, response: Response) -> float:
         from scipy.special import gammaln

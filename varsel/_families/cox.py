@@ -97,7 +97,7 @@ class Cox(Family):
     def loss(self, response: Response) -> Callable[[], Loss]:
         sets = RiskSets(response)
         arrays = (1.0 * sets.events, sets.weights, response.row_offsets[None])
-        spells = (sets.enters * sets.linked[sets.enters], sets.leaves, 1.0 * sets.linked)
+        spells = (sets.enters, sets.leaves, 1.0 * sets.linked)
         return partial(CoxLoss, *arrays, *spells, *sets.ties, sets.saturated_llf)
 
     def saturated_llf(self, response: Response) -> float:

@@ -33,6 +33,8 @@ class Family:
     has_penalised_path: ClassVar[bool] = True
     takes_strata: ClassVar[bool] = False
     takes_dispersion: ClassVar[bool] = False
+    # Where the loss estimates a scale for the deviance, the least that it takes.
+    least_scale: ClassVar[float] = 1.0
     # What exp(coefficient) is called, if the summary shows it.
     ratio: ClassVar[str | None] = None
     # The warning for the coefficients, named in place of {}, that have no finite estimate.

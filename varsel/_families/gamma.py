@@ -22,6 +22,7 @@ class Gamma(LogLink):
     """As in R's glm, the likelihood takes its shape from the deviance, and the standard errors from Pearson's chi2."""
 
     name = "gamma"
+    least_scale = 1e-14
     ratio = "mean ratio"
 
     def validate(self, response: Response, index: pd.Index, notes: Notes) -> Response:
@@ -49,7 +50,8 @@ class Gamma(LogLink):
         return (columns * likelihood.response.row_weights) @ columns.T
 
     def details(self, likelihood: Likelihood, predictor: np.ndarray) -> Details:
-        return {"shape": 1 / max(likelihood.deviance(predictor) / float(likelihood.response.row_weights.sum()), 1e-14)}
+        mean_deviance = likelihood.deviance(predictor) / float(likelihood.response.row_weights.sum())
+        return {"shape": 1 / max(mean_deviance, self.least_scale)}
 
     def complete(
         self, estimates: Estimates, likelihood: Likelihood, columns: np.ndarray, predictor: np.ndarray

@@ -100,7 +100,8 @@ class Likelihood:
     def fitter(self, values: np.ndarray, ridge: float = 0.0, capacity: int | None = None) -> Fitter:
         """`values` is from `fitter_values`. Only a fitter of some of its columns at a time has a `capacity`."""
         most = len(values) - 1 if capacity is None else capacity
-        return Fitter(self.new_loss(), values, self.intercept, self.null_intercept, self.null_deviance, ridge, most)
+        null = (self.null_intercept, self.null_deviance)
+        return Fitter(self.new_loss(), values, self.intercept, *null, ridge, most, self.unit)
 
     def constant(self, intercept: np.ndarray) -> np.ndarray:
         """The predictor of a model with only this intercept."""
@@ -121,7 +122,7 @@ class Likelihood:
         deviance, label = self.deviance(self.constant(self.null_intercept)), self.response.label
         if not deviance < 1e200:
             raise DataError(f"The likelihood of {label!r} overflows. Is the offset on the scale of the link, a log?")
-        if deviance <= 1e-13 * self.response.row_weights.sum():
+        if deviance <= 1e-13 * min(self.response.row_weights.sum(), len(self.response.y)):
             raise DataError(f"A model without terms fits {label!r} exactly, so there is nothing to explain.")
         return deviance
 
@@ -136,6 +137,11 @@ class Likelihood:
 
     def llf(self, deviance: float) -> float:
         return (self.saturated_llf - self.profile(deviance) / 2) / self.dispersion
+
+    @property
+    def unit(self) -> float:
+        """The least deviance that can make a difference of 1 to a criterion."""
+        return self.family.least_scale * self.dispersion
 
     def precision(self, deviance: float) -> float:
         """Near this deviance, what a unit of it is worth in a criterion."""

@@ -14,7 +14,7 @@ from varsel._core.negative_binomial import NegativeBinomialLoss
 from varsel._families.estimates import Details, Estimates
 from varsel._families.glm import glm_fit
 from varsel._families.likelihood import Likelihood
-from varsel._families.poisson import Poisson, perfect
+from varsel._families.poisson import Poisson
 from varsel._families.response import Response
 from varsel._support.errors import ConvergenceWarning, Notes
 from varsel._support.formatting import number
@@ -40,8 +40,7 @@ class NegativeBinomial(Poisson):
 
     def loss(self, response: Response) -> Callable[[], Loss]:
         counts, places = np.unique(np.round(response.y), return_inverse=True)
-        arrays = (response.row_weights, response.row_offsets[None], perfect(response.y))
-        return partial(NegativeBinomialLoss, counts, places, *arrays)
+        return partial(NegativeBinomialLoss, counts, places, response.row_weights, response.row_offsets[None])
 
     def n_nuisance(self, response: Response) -> int:
         return 1
