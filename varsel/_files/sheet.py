@@ -1,23 +1,19 @@
 """Where the table is among rows of cells: its header, a row of units, and the footnotes under it."""
 
-import re
 import unicodedata
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
-from functools import cache
 from itertools import chain, islice
 
-from varsel._files.dates import date_in
-from varsel._files.numbers import NO_NUMBER, is_number, is_unit
-from varsel._files.options import MISSING, ReadOptions
+from varsel._files.body import Body, is_name, is_value, n_filled
+from varsel._files.numbers import is_number, is_unit
+from varsel._files.options import ReadOptions
 from varsel._files.text import Row
 from varsel._support.errors import DataError, FileWarning, Notes, count_of
 
 CHUNK_CELLS = 1 << 20
-# The layout is judged from this many rows at either end, and this many columns.
-_SAMPLE_ROWS, _SAMPLE_COLUMNS = 60, 50
-_THOUSANDS = re.compile(r"\(1[,. ']?000 ?[^\d\s]+\)|\([^\d\s]* ?'?000s?\)|[^\d\s]*'000s?")
-_NOTE_LIKE = re.compile(r"[*†‡§©¹²³※注]|# |[(\[]?\w[)\]] \w|[^\d:]{2,40}[:\uff1a=](\s|$|[^\x00-\x7f])")
+# The layout is judged from this many rows at either end.
+_SAMPLE_ROWS = 60
 
 
 def is_blank(cells: list[str]) -> bool:
@@ -28,95 +24,14 @@ def quoted(cells: list[str]) -> str:
     return repr(" ".join(" ".join(cells).split())[:60])
 
 
-def _filled(cells: list[str]) -> int:
-    return sum(map(bool, map(str.strip, cells)))
-
-
-def _is_gap(cell: str) -> bool:
-    return cell.strip() in MISSING or bool(NO_NUMBER.fullmatch(cell.strip()))
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or date_in(cell) is not None
-
-
-def _is_name(cell: str) -> bool:
-    """Not a value such as 3+ or <0.5."""
-    return bool(re.match(r"\W*[^\W\d]", cell))
-
-
-class _Body:
-    """What the rows of data look like, judged from rows of which most are data."""
-
-    def __init__(self, rows: list[list[str]]) -> None:
-        self._rows, self.is_numeric = rows, cache(self._is_numeric)
-        fills = sorted(_filled(cells[:_SAMPLE_COLUMNS]) for cells in rows)
-        self.usual_fill = fills[len(fills) // 2] if rows else 0
-
-    def column(self, at: int) -> list[str]:
-        return [cells[at].strip() for cells in self._rows if at < len(cells)]
-
-    def _is_numeric(self, at: int) -> bool:
-        """Dates count as numbers."""
-        known = [cell for cell in self.column(at) if not _is_gap(cell)]
-        return 2 * sum(map(_is_value, known)) > len(known)
-
-    def words_for_numbers(self, cells: list[str]) -> list[str]:
-        places = (at for at, cell in enumerate(cells[:_SAMPLE_COLUMNS]) if not _is_gap(cell) and not _is_value(cell))
-        return [cells[at].strip() for at in places if self.is_numeric(at)]
-
-    def has_data(self, cells: list[str], own: int = 0) -> bool:
-        """Whether some cell is a number among numbers, or a label that its column has more than `own` times."""
-        for at, cell in enumerate(cells):
-            if _is_gap(cell):
-                continue
-            if _is_value(cell) and self.is_numeric(at):
-                return True
-            if self.column(at).count(cell.strip()) > own and not _NOTE_LIKE.match(cell.strip()):
-                return True
-        return False
-
-    def is_heading(self, cells: list[str]) -> bool:
-        """Whether different words stand over all the columns of numbers."""
-        words = self.words_for_numbers(cells)
-        numeric = sum(map(self.is_numeric, range(min(len(cells), _SAMPLE_COLUMNS))))
-        return 0 < numeric == len(words) and (len(set(words)) > 1 or numeric == 1) and not self.has_data(cells)
-
-    def is_units(self, cells: list[str]) -> bool:
-        cells = ["(thousands)" if _THOUSANDS.fullmatch(cell.strip()) else cell for cell in cells]
-        if self.has_data(cells) or not (words := self.words_for_numbers(cells)):
-            return False
-        return 2 * sum(map(is_unit, words)) >= len(words) or len(words) == _filled(cells) < self.usual_fill
-
-    def is_footnote(self, cells: list[str], width: int, set_apart: bool) -> bool:
-        """Of one of the rows themselves."""
-        texts = [(at, cell.strip()) for at, cell in enumerate(cells) if not _is_gap(cell)]
-        if not texts:
-            return False
-        (place, first), words = texts[0], self.words_for_numbers(cells)
-        sparse, marked = len(texts) < self.usual_fill, bool(_NOTE_LIKE.match(first))
-        if marked and len(cells) != width:
-            return True
-        if self.has_data(cells, own=1):  # the like of "N =", 60 or of 1, "Provisional figure"
-            return set_apart and len(texts) <= 2 and (marked or (sparse and any(" " in word for word in words)))
-        if len(cells) < width or (set_apart and (sparse or words or marked)):
-            return True
-        others = [cell for cell in self.column(place) if cell != first]
-        is_prose = first.count(" ") > 1 + max((cell.count(" ") for cell in others[: len(others) // 2 + 1]), default=0)
-        unusual = is_prose or (marked and 2 * sum(bool(_NOTE_LIKE.match(cell)) for cell in others) < len(others))
-        return (unusual and bool(sparse or words)) or (
-            any(map(_is_name, words)) and 2 * len(texts) <= self.usual_fill > 2
-        )
-
-
 def _header_place(sample: list[Row]) -> int:
     rows = [cells for _, cells in sample]
-    width = Counter(len(cells) for cells in rows[::-1] if len(cells) > 1 or _is_value(cells[0])).most_common(1)
+    width = Counter(len(cells) for cells in rows[::-1] if len(cells) > 1 or is_value(cells[0])).most_common(1)
     usual = width[0][0] if width else 1
-    fullest = max(_filled(cells) for cells in rows if len(cells) <= usual)
+    fullest = max(n_filled(cells) for cells in rows if len(cells) <= usual)
 
     def could_be(cells: list[str]) -> bool:
-        filled = _filled(cells)
+        filled = n_filled(cells)
         enough = 2 * filled > fullest or (filled == fullest - 1 and not cells[0].strip())
         return len(cells) >= usual - 1 and enough
 
@@ -126,16 +41,16 @@ def _header_place(sample: list[Row]) -> int:
         return rows[at][0].startswith("# ") and (below[0].startswith("#") or not any(map(is_number, below)))
 
     at = next((at for at, cells in enumerate(rows) if could_be(cells) and not is_comment(at)), 0)
-    if at and _filled(rows[at - 1]) > 1 and any(is_number(cell) and set(cell) & set(".,") for cell in rows[at]):
+    if at and n_filled(rows[at - 1]) > 1 and any(is_number(cell) and set(cell) & set(".,") for cell in rows[at]):
         return at - 1  # which lacks some names, for this is data
     # A fuller row of words, where numbers follow, is the header under a title or under the names of groups.
     distinct = len({cell.strip() for cell in rows[at]} - {""})
     for later in range(at + 1, min(at + 20, len(rows) - 1)):
-        body, cells = _Body(rows[later + 1 :]), rows[later]
+        body, cells = Body(rows[later + 1 :]), rows[later]
         set_apart = sample[later][0] > sample[later - 1][0] + 1
-        if (_filled(cells) > distinct or set_apart) and len(cells) == usual and body.is_heading(cells):
+        if (n_filled(cells) > distinct or set_apart) and len(cells) == usual and body.is_heading(cells):
             return at if body.is_units(cells) and not set_apart else later
-        if _filled(cells) > distinct or (distinct == fullest and is_number(cells[0])):
+        if n_filled(cells) > distinct or (distinct == fullest and is_number(cells[0])):
             break
     return at
 
@@ -164,7 +79,9 @@ class Sheet:
         self.line = self._start
         self._check_header()
         self.names = [unicodedata.normalize("NFC", cell.strip()) for cell in self._header]
-        lengths = Counter(len(cells) for _, cells in self._sample if _filled(cells) > 1 or len(cells) > len(self.names))
+        lengths = Counter(
+            len(cells) for _, cells in self._sample if n_filled(cells) > 1 or len(cells) > len(self.names)
+        )
         if lengths.keys() == {len(self.names) + 1}:  # R omits the name of its row names; others add a last delimiter
             self.names.insert(0 if any(cells[-1].strip() for _, cells in self._sample) else len(self.names), "")
         while len(self.names) > min(lengths, default=len(self.names)) and not self.names[-1]:
@@ -173,13 +90,13 @@ class Sheet:
     def _check_header(self) -> None:
         """And pass over a row of units."""
         named, line = [cell for cell in self._header if cell.strip()], self._start
-        below = _Body([cells for _, cells in self._sample[1:]])
+        below = Body([cells for _, cells in self._sample[1:]])
         if self._sample[1:]:
             (second, cells), labels = self._sample[0], self._options.factors | self._options.text
             words, pairs = below.words_for_numbers(cells), zip(self._header, cells, strict=False)
             if any(name.strip() in labels and cell in words and not is_unit(cell) for name, cell in pairs):
                 return  # the word is a level
-            is_heading = len(cells) > 1 and below.is_heading(cells) and sum(map(_is_name, cells)) >= len(named)
+            is_heading = len(cells) > 1 and below.is_heading(cells) and sum(map(is_name, cells)) >= len(named)
             if below.is_units(cells) or (self._options.header and is_heading and len(words) > 1):
                 text = f"Line {second} is left out as a row of units or descriptions: {quoted(cells)}."
                 self._notes.warn(FileWarning, text)
@@ -199,7 +116,7 @@ class Sheet:
             if len(tail) > _SAMPLE_ROWS:
                 yield tail.popleft()
         last = [row for row in tail if not is_blank(row[1])]
-        body, end, top = _Body(list(dict([*self._sample, *last]).values())), len(last), len(last)
+        body, end, top = Body(list(dict([*self._sample, *last]).values())), len(last), len(last)
         gaps = [at for at in range(1, len(last)) if last[at][0] > last[at - 1][0] + 1]
         gaps = gaps if 2 * len(gaps) < len(last) else []  # some files have an empty line after each row
         while top > 1:
@@ -208,7 +125,7 @@ class Sheet:
                 end = top = block
             elif body.is_footnote(cells, len(self.names), False):
                 end = top = top - 1
-            elif 2 * _filled(cells) <= body.usual_fill and not body.has_data(cells, own=1):
+            elif 2 * n_filled(cells) <= body.usual_fill and not body.has_data(cells, own=1):
                 top -= 1  # a footnote only if it stands next to one
             else:
                 break
@@ -228,7 +145,7 @@ class Sheet:
                     yield line, [""] * width
                 continue
             if len(cells) != width:
-                beyond = _filled(cells[width:])
+                beyond = n_filled(cells[width:])
                 shifted = not self.names[-1] and cells[width - 1 : width] != [""]
                 if len(cells) < width or cells[width].strip() or shifted:
                     cause = "Is a quote left open?" if "\n" in "".join(cells) else "Is a delimiter missing or unquoted?"

@@ -4,12 +4,11 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 
-from varsel._files.numbers import is_number
+from varsel._files.delimiters import delimiter_of
 from varsel._files.options import ReadOptions
 from varsel._files.sources import Source, bytes_of
 from varsel._support.errors import DataError, FileWarning, Notes, count_of, optional_module
@@ -69,34 +68,6 @@ def open_text(source: Source, encoding: str | None, notes: Notes) -> io.TextIOWr
     return io.TextIOWrapper(bytes_of(source.path), encoding, newline="")  # type: ignore[type-var, unused-ignore]
 
 
-def _delimiter_of(lines: list[str]) -> str:
-    """The one that splits the most lines alike. A comma comes last, as it may be a decimal mark beside any other."""
-
-    def evenness(delimiter: str) -> tuple[float, bool]:
-        """And whether the first line agrees. It may be a title, or lack the name of the row names."""
-        try:
-            widths = [len(row) for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if any(row)]
-        except csv.Error:  # a field is too long
-            return 0, False
-        below = widths[len(widths) > 2 :]
-        width, count = Counter(below[::-1]).most_common(1)[0] if below else (0, 0)
-        return (round(count / len(below), 1), widths[0] == width) if width > 1 else (0, False)
-
-    scores = {delimiter: evenness(delimiter) for delimiter in "\t;|, "}
-    best = max("\t;|,", key=scores.__getitem__)
-    share, spaces = scores[best][0], scores[" "][0]
-    if share < 0.5 or (best == "," and spaces > share):
-        best = " " if spaces >= 0.9 else best if share else ","
-    # Under one bare name, 1,5 and New York are single values.
-    name, *below = [line for line in lines if line] or [""]
-    if below and not set(name) & {best, '"'}:
-        if best == "," and all(is_number(line) or "," not in line for line in below):
-            return "\t"
-        if best == " " and not any(is_number(line.rpartition(" ")[2]) for line in below):
-            return "\t"
-    return best
-
-
 class DelimitedText:
     """The rows of a file, each time that it is iterated."""
 
@@ -112,7 +83,7 @@ class DelimitedText:
         hint = re.fullmatch(r'\ufeff?"?sep=([^"\r\n\0])"?\s*', head[0], re.IGNORECASE) if head else None  # Excel's
         self._hinted = hint is not None
         lines = [line.strip(" \r\n\ufeff") for line in head[(options.header or 1) - 1 :]]
-        self.delimiter = options.delimiter or (hint[1] if hint else _delimiter_of(lines))
+        self.delimiter = options.delimiter or (hint[1] if hint else delimiter_of(lines))
 
     def __iter__(self) -> Iterator[Row]:
         with open_text(self._source, self._encoding, self._notes) as file:
