@@ -9,6 +9,7 @@ import warnings
 from functools import cache
 from typing import Any
 
+from varsel._files.r_vectors import expansions
 from varsel._support.errors import optional_module
 
 _RAW, _PACKAGE, _NAMESPACE, _BASE_NAMESPACE, _UNBOUND, _GLOBAL = 24, 248, 249, 250, 252, 253
@@ -49,9 +50,9 @@ def _binary_parser() -> Any:
 
 def parse(content: bytes) -> Any:
     library = optional_module("rdata.parser", "Reading R's files")
+    settings = {"expand_altrep": True, "altrep_constructor_dict": expansions()}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the file's name, and parts of objects that are not tables
         if not (start := re.match(rb"(RDX[23]\n)?X\n", content)):
-            return library.parse_data(content)
-        settings = {"expand_altrep": True, "altrep_constructor_dict": library.DEFAULT_ALTREP_MAP}
+            return library.parse_data(content, **settings)
         return _binary_parser()(memoryview(content)[start.end() :], **settings).parse_all()
