@@ -18,11 +18,9 @@ _READERS = {"spss": "read_sav", "portable": "read_por", "xport": "read_xport", "
 
 
 def _plain(column: pd.Series) -> pd.Series:
-    """Empty text is missing in all three. Dates and times of day arrive as Python's objects."""
+    """Empty text is missing in all three. Dates arrive as Python's objects."""
     if column.dtype.kind in "fiubmM" or not len(known := column.dropna()):
         return column
-    if isinstance(known.iloc[0], datetime.time):
-        return pd.to_timedelta(column.map(str, na_action="ignore"))
     if isinstance(known.iloc[0], datetime.date):
         return column.astype("datetime64[us]")
     return column.mask(column.str.strip() == "") if isinstance(known.iloc[0], str) else column
@@ -63,6 +61,11 @@ def read_spss_or_sas(source: Source, options: ReadOptions, notes: Notes) -> pd.D
     except OverflowError:
         frame, about = read(disable_datetime_conversion=True)
         notes.warn(FileWarning, "A date is past the year 9999, so all dates are read as the numbers that are stored.")
+    # pyreadstat gives a duration as a time of day, without its days and its sign. What is stored is seconds.
+    if durations := [name for name, column in frame.items() if pd.api.types.infer_dtype(column) == "time"]:
+        seconds, _ = read(disable_datetime_conversion=True, usecols=durations)
+        for name in durations:
+            frame[name] = pd.to_timedelta((seconds[name] * 1e6).round(), unit="us")
     labels = about.variable_value_labels
     if source.kind == "sas" and (catalog := _catalog(source.path)):
         formats = library.read_sas7bcat(str(catalog), **encoding)[1].value_labels
