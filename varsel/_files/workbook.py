@@ -1,5 +1,8 @@
 """The rows of a spreadsheet, as the cells that a text file would have."""
 
+import io
+import shutil
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -31,10 +34,26 @@ def choose_table(source: Source, wanted: str | None, names: Sequence[str], table
     return tables[0]
 
 
+def _repacked(path: Path) -> io.BytesIO:
+    """calamine refuses a zip whose directory and members disagree, if only about the time. Checksums still hold."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new:
+        for name in dict.fromkeys(old.namelist()):
+            with old.open(name) as member, new.open(name, "w") as copy:
+                shutil.copyfileobj(member, copy)
+    packed.seek(0)
+    return packed
+
+
 def sheet_rows(source: Source, options: ReadOptions, notes: Notes) -> list[Row]:
     calamine = optional_module("python_calamine", "Reading a spreadsheet")
-    with source.path.open("rb") as file:
-        book = calamine.CalamineWorkbook.from_filelike(file)
+    try:
+        with source.path.open("rb") as file:
+            book = calamine.CalamineWorkbook.from_filelike(file)
+    except calamine.CalamineError:
+        if not zipfile.is_zipfile(source.path):
+            raise
+        book = calamine.CalamineWorkbook.from_filelike(_repacked(source.path))
     shown = sorted(book.sheets_metadata, key=lambda sheet: sheet.visible != calamine.SheetVisibleEnum.Visible)
     names = [sheet.name for sheet in shown if sheet.typ == calamine.SheetTypeEnum.WorkSheet]
     sheets = {name: book.get_sheet_by_name(name) for name in names if options.table in (None, name)}
