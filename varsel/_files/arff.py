@@ -10,15 +10,20 @@ import pandas as pd
 from varsel._files.options import ReadOptions
 from varsel._files.sources import Source
 from varsel._files.text import open_text
-from varsel._support.errors import DataError, Notes, count_of
+from varsel._support.errors import DataError, FileWarning, Notes, count_of
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _FIELD = re.compile(rf"(?:{_QUOTED}|[^,\t%])++|%.*")
+# Weka parts values by spaces too. That is tried second, since other programs leave values with spaces unquoted.
+_WORD = re.compile(rf"(?:{_QUOTED}|[^,\s%])++|%.*")
+_WEIGHT = re.compile(rf"((?>{_QUOTED}|[^%])+?)[,\s]*\{{\s*([-+.\deE]+)\s*\}}\s*(?:%.*)?")
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.+)", re.IGNORECASE)
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
 # The parts of Java's patterns for dates.
 _DATE_CODES = {"yyyy": "%Y", "yy": "%y", "MMMM": "%B", "MMM": "%b", "MM": "%m", "M": "%m", "dd": "%d", "d": "%d"}
-_DATE_CODES |= {"HH": "%H", "hh": "%I", "mm": "%M", "ss": "%S", "SSS": "%f", "a": "%p", "Z": "%z", "XXX": "%z"}
+_DATE_CODES |= {"y": "%Y", "D": "%j", "DDD": "%j", "E": "%a", "EEE": "%a", "EEEE": "%A", "SSS": "%f"}
+_DATE_CODES |= {"HH": "%H", "H": "%H", "hh": "%I", "h": "%I", "mm": "%M", "m": "%M", "ss": "%S", "s": "%S"}
+_DATE_CODES |= {"a": "%p", "aa": "%p", "Z": "%z", "X": "%z", "XX": "%z", "XXX": "%z", "z": "%Z", "zzz": "%Z"}
 
 
 def _unquoted(token: str) -> str | None:
@@ -27,19 +32,31 @@ def _unquoted(token: str) -> str | None:
     return None if token == "?" else token
 
 
-def _fields(text: str) -> list[str]:
-    return [token for field in _FIELD.findall(text) if (token := field.strip()) and not token.startswith("%")]
+def _fields(text: str, pattern: re.Pattern[str] = _FIELD) -> list[str]:
+    return [token for field in pattern.findall(text) if (token := field.strip()) and not token.startswith("%")]
 
 
-def _levels(kind: str) -> list[str]:
-    return list(
-        dict.fromkeys(str(_unquoted(token) or token.strip("'\"")) for token in _fields(kind[1 : kind.rfind("}")]))
-    )
+def _levels(kind: str, pattern: re.Pattern[str] = _FIELD) -> list[str]:
+    tokens = _fields(kind[1 : kind.rfind("}")], pattern)
+    return list(dict.fromkeys(_unquoted(token) or token.strip("'\"") for token in tokens))
+
+
+def _dates(cells: list[str | None], declared: str) -> pd.DatetimeIndex:
+    """`declared` is what follows the word date: a pattern of Java's, a comment, both or neither."""
+    java = _unquoted(re.sub(rf"({_QUOTED})|%.*", r"\1", declared).strip())
+    codes = re.sub(r"'([^']*)'|(\w)\2*", lambda part: part[1] or _DATE_CODES.get(part[0], part[0]), java or "")
+    try:
+        return pd.to_datetime(cells, format=codes or "ISO8601")
+    except ValueError:  # the zones may differ, as in summer and winter
+        return pd.to_datetime(cells, format=codes or "ISO8601", utc=True)
 
 
 def _column(name: str, kind: str, cells: list[str | None]) -> Any:
     if kind.startswith("{"):
-        if unknown := set(cells).difference([None], levels := _levels(kind)):
+        values, levels = set(cells) - {None}, _levels(kind)
+        if not values.issubset(levels) and values.issubset(words := _levels(kind, _WORD)):
+            levels = words
+        if unknown := values.difference(levels):
             raise DataError(f"{name!r} has the value {min(map(str, unknown))!r}, which its @attribute does not list")
         return pd.Categorical(cells, levels)
     word, *pattern = kind.split(None, 1)
@@ -49,27 +66,48 @@ def _column(name: str, kind: str, cells: list[str | None]) -> Any:
         except ValueError as error:
             raise DataError(f"{name!r} is declared numeric: {error}") from error
     if word.lower() == "date":
-        java = pattern and _unquoted(pattern[0].strip())
-        codes = java and re.sub(r"'([^']*)'|(\w)\2*", lambda m: m[1] or _DATE_CODES.get(m[0], m[0]), java)
-        return pd.to_datetime(cells, format=codes or "ISO8601")
+        return _dates(cells, "".join(pattern))
     if word.lower() != "string":
         raise DataError(f"{name!r} is of the type {word!r}, which is not a column of a table")
     return np.array(cells, dtype=object)
 
 
-def _rows(lines: Iterator[tuple[int, str]], kinds: list[str]) -> Iterator[list[str | None]]:
+def _dense_cells(text: str, width: int) -> list[str | None]:
+    tokens = _fields(text)
+    if len(tokens) < width and len(words := _fields(text, _WORD)) == width:
+        tokens = words
+    return list(map(_unquoted, tokens))
+
+
+def _sparse_cells(line: int, text: str, zeros: list[str | None]) -> list[str | None]:
+    inside, cells = text[1 : text.rfind("}")], zeros.copy()
+    pairs = [field.split(None, 1) for field in _fields(inside)]
+    if len(pairs) == 1 and len(words := _fields(inside, _WORD)) % 2 == 0 and all(map(str.isdecimal, words[::2])):
+        pairs = [words[at : at + 2] for at in range(0, len(words), 2)]
+    for place, *value in pairs:
+        if not (value and place.isdecimal() and int(place) < len(cells)):
+            raise DataError(f"line {line:,} has {place!r} where an attribute's number and its value should be")
+        cells[int(place)] = _unquoted(value[0])
+    return cells
+
+
+def _rows(lines: Iterator[tuple[int, str]], kinds: list[str], notes: Notes) -> Iterator[list[str | None]]:
     zeros: list[str | None] = [next(iter(_levels(kind)), None) if kind.startswith("{") else "0" for kind in kinds]
+    weights = set[float]()
     for line, text in lines:
-        if text.startswith("{"):
-            cells = zeros.copy()
-            for field in _fields(text[1 : text.rfind("}")]):
-                place, value = field.split(None, 1)
-                cells[int(place)] = _unquoted(value)
-        else:
-            cells = list(map(_unquoted, _fields(text)))
+        is_sparse = text.startswith("{")
+        weighted = _WEIGHT.fullmatch(text) if "{" in text[1:] else None
+        # After too few values, {5} is the last of them.
+        if weighted and (is_sparse or len(_fields(weighted[1], _WORD)) >= len(kinds)):
+            text = weighted[1]
+            weights.add(float(weighted[2]))
+        cells = _sparse_cells(line, text, zeros) if is_sparse else _dense_cells(text, len(kinds))
         if len(cells) != len(kinds):
             raise DataError(f"line {line:,} has {count_of(len(cells), 'value')}, for {len(kinds):,} attributes")
         yield cells
+    if weights - {1}:
+        text = f"The rows' weights, such as {{{max(weights - {1}):g}}}, are left out. To use them, make them an "
+        notes.warn(FileWarning, text + "attribute, and give its name as weights.")
 
 
 def read_arff(source: Source, options: ReadOptions, notes: Notes) -> pd.DataFrame:
@@ -84,6 +122,6 @@ def read_arff(source: Source, options: ReadOptions, notes: Notes) -> pd.DataFram
                 kinds.append(found[2])
         else:
             raise DataError("it has no @data line")
-        rows = list(_rows(lines, kinds))
+        rows = list(_rows(lines, kinds, notes))
     columns = {at: _column(names[at], kind, [cells[at] for cells in rows]) for at, kind in enumerate(kinds)}
     return pd.DataFrame(columns).set_axis(names, axis=1)
