@@ -22,6 +22,7 @@ from varsel._formula.values import (
     single,
     text_of,
 )
+from varsel._support.errors import names_of
 
 _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
     "+": np.add,
@@ -88,6 +89,7 @@ def _among(memory: Memory, value: Any, labels: list[Any]) -> Logical:
     factor = as_factor(value)
     if memory.legacy:
         return Logical(factor.by_level([level in labels for level in factor.levels]))
+    _require_labels(memory, factor, labels)
     found = [place >= 0 for place in match(factor.levels, labels)]
     return Logical(factor.by_level(found, float(any(map(is_missing, labels)))))
 
@@ -108,12 +110,27 @@ def _compare_labels(memory: Memory, operator: str, left: Any, right: Any) -> Any
     if operator not in ("==", "!="):
         return _compare_in_order(memory, operator, factor, right)
     if not is_per_row(right):
+        _require_labels(memory, factor, constants(right, "a label"))
         same = factor.by_level([place == 0 for place in match(factor.levels, constants(right, "a label"))])
         return _compare_numbers(operator, same, np.nan if is_missing(right) else 1)
     other = as_factor(right)
     return _compare_numbers(
         operator, factor.by_level(match(factor.levels, other.levels)), other.by_level(range(len(other.levels)))
     )
+
+
+def _require_labels(memory: Memory, factor: Factor, labels: list[Any]) -> None:
+    """A file's column with value labels has lost its codes, so no row would equal one, and all would differ from it."""
+    words = [level for level in factor.levels if isinstance(level, str) and any(map(str.isalpha, level))]
+    if not memory.learning or factor.text or 2 * len(words) <= len(factor.levels):
+        return
+    for label, place in zip(labels, match(labels, factor.levels), strict=True):
+        is_code = label.isdecimal() if isinstance(label, str) else not is_missing(label)
+        if is_code and place < 0:
+            raise ValueError(
+                f"{text_of(label)} is none of the levels {names_of(factor.levels, 4)}. A factor, such as a column with "
+                f"value labels, is compared with a label, as in == {words[0]!r}, and not with a code"
+            )
 
 
 def _require_number(text: str) -> None:
