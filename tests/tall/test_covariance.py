@@ -127,3 +127,37 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     assert json.loads(capsys.readouterr().out)["coefficients"] == pytest.approx(expected)
     assert main(["select", "cov.csv", "y ~ .", "--covariance", str(N), "--report", "page.html"]) == 0
     assert main(["select", "cov.csv", "y ~ b:c", "--covariance", str(N)]) == 2
+
+
+def printed(folder, lines):
+    (folder / "table.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return varsel.select_moments(varsel.Moments.from_covariance(folder / "table.csv", n=50, response="y"))
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [",y,a,b", "y,1,,", "a,-.612**,1,", "b,.534*,-.125,1"],
+        ["y,a,b", "1.000,,", "\u2212.612***,1.000,", ".534 †,-.125,1.000"],
+        ["Variable;y;a;b", "y;—;-0,612**;0,534*", "a;;—;-0,125", "b;;;—"],
+        ["Variable,1,2,3", "1. y,-,,", "2. a,-.612**,-,", "3. b,.534*,-.125,-"],
+        ["Variable,(1),(2)", "(1) y,1,", "(2) a,-.612**,1", "(3) b,.534*,-.125"],
+    ],
+)
+def test_correlations_as_they_are_printed(lines, tmp_path):
+    slopes = np.linalg.solve([[1, -0.125], [-0.125, 1]], [-0.612, 0.534])
+    assert list(printed(tmp_path, lines).params[["a", "b"]]) == pytest.approx(slopes)
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ([",y,a", "y,3.1 (0.4),", "a,.5,2.2 (0.7)"], r"'3.1 \(0.4\)' on its diagonal, for 'y'"),
+        ([",y,a", "y,(.81),", "a,.5,(.77)"], r"'\(.81\)' on its diagonal"),
+        ([",y,a", "y,1,", "a,ns,1"], "'ns' for 'a' and 'y'"),
+        (["Variable,M,SD,1,2", "1. y,3,1,1,", "2. a,4,2,.5*,1"], "No row is labelled 'M', 'SD'"),
+    ],
+)
+def test_what_is_printed_beside_correlations_is_named(lines, message, tmp_path):
+    with pytest.raises(varsel.DataError, match=message):
+        printed(tmp_path, lines)

@@ -1,5 +1,6 @@
 """Cross-products from a published covariance or correlation matrix, and whether that matrix can be trusted."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.table import as_frame
+from varsel._files.numbers import NO_NUMBER, Number, number_in
 from varsel._files.reading import is_path, read_table
 from varsel._support.errors import DataError, Notes, VarselWarning, names_of, nearest
 from varsel._tall.scatter import Scatter
@@ -16,12 +18,60 @@ from varsel._tall.scatter import Scatter
 _MOST_DIGITS = 7
 # Rounding is too coarse if it typically moves a t statistic by this much.
 _T_ERROR = 0.3
+# What papers put behind a significant correlation.
+_STARS = "*\u2217\u204e†‡ "
+
+
+def _printed_number(cell: str) -> Number | None:
+    """Unless it has a unit, or is in brackets, as reliabilities and standard deviations are."""
+    number = number_in(cell.rstrip(_STARS))
+    return number if number and not number.unit and not number.doubt else None
 
 
 def _with_row_labels(frame: pd.DataFrame) -> pd.DataFrame:
     """A file may have them in a first column with a name of its own."""
     first = frame.iloc[:, 0] if frame.shape[1] > 1 else pd.Series()
-    return frame.iloc[:, 1:].set_axis(first) if pd.api.types.infer_dtype(first) == "string" else frame
+    if pd.api.types.infer_dtype(first) != "string":
+        return frame
+    holds_entries = str(first.name) in frame.index or (
+        len(frame) == frame.shape[1] and any(map(_printed_number, first.dropna()))
+    )
+    return frame if holds_entries else frame.iloc[:, 1:].set_axis(first)
+
+
+def _with_numbered_columns_named(frame: pd.DataFrame) -> pd.DataFrame:
+    """Papers label the rows 1. Age, 2. Income, and the columns 1, 2. They may leave out the last, which is empty."""
+    rows = [re.fullmatch(r"\(?(\d+)[.)]?\s+(.+)", str(label)) for label in frame.index]
+    names = {found[1]: found[2] for found in rows if found}
+    numbers = [str(column).strip("().") for column in frame.columns]
+    if len(names) < len(rows) or not names.keys() & numbers:
+        return frame
+    columns = [names.get(number, column) for number, column in zip(numbers, frame.columns, strict=True)]
+    frame = frame.set_axis(list(names.values())).set_axis(columns, axis=1)
+    return frame.reindex(columns=frame.index) if numbers == list(names)[:-1] and frame.columns.is_unique else frame
+
+
+def _entries(frame: pd.DataFrame) -> np.ndarray:
+    """Cells of text may be numbers with stars, or dashes for what is left out."""
+    if all(dtype.kind in "fiu" for dtype in frame.dtypes):
+        return _numbers(frame, "cov")
+    cells = frame.to_numpy(dtype=object, copy=True)
+    texts = {place: cell.strip() for place, cell in np.ndenumerate(cells) if isinstance(cell, str)}
+    numbers = {place: _printed_number(text) for place, text in texts.items()}
+    mark = "," if any(number and "." not in number.values for number in numbers.values()) else "."
+    for (row, column), text in texts.items():
+        if (number := numbers[row, column]) and mark in number.values:
+            cells[row, column] = number.values[mark]
+        elif not text or NO_NUMBER.fullmatch(text):
+            cells[row, column] = np.nan
+        elif row == column:
+            raise DataError(
+                f"cov has {text!r} on its diagonal, for {frame.index[row]!r}. That must hold the variances, or for "
+                "correlations ones or nothing."
+            )
+        else:
+            raise DataError(f"cov has {text!r} for {frame.index[row]!r} and {frame.columns[column]!r}: not a number.")
+    return _numbers(pd.DataFrame(np.where(pd.isna(cells), np.nan, cells)), "cov")
 
 
 def _numbers(values: Any, role: str) -> np.ndarray:
@@ -39,12 +89,14 @@ def labelled_matrix(cov: Any) -> pd.DataFrame:
             f"cov must have the variables' names as labels; got {type(cov).__name__}. Pass "
             "pandas.DataFrame(matrix, index=names, columns=names)."
         )
-    frame = _with_row_labels(frame)
+    frame = _with_numbered_columns_named(_with_row_labels(frame))
     names, rows = list(map(str, frame.columns)), list(map(str, frame.index))
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise DataError(f"Names are repeated in cov: {names_of(repeated)}.")
     if len(rows) != len(names) or len(names) < 2:
-        raise DataError(f"cov must be square, with two variables or more; it is {len(rows):,} by {len(names):,}.")
+        extra = [name for name in names if name not in rows]
+        hint = f" No row is labelled {names_of(extra)}." if 0 < len(extra) < len(names) else ""
+        raise DataError(f"cov must be square, with two variables or more; it is {len(rows):,} by {len(names):,}.{hint}")
     if odd := sorted(set(rows) ^ set(names)):
         if not frame.index.equals(pd.RangeIndex(len(rows))):
             raise DataError(f"The rows and columns of cov must have the same labels; {names_of(odd)} label only one.")
@@ -71,9 +123,9 @@ def _units(matrix: np.ndarray) -> np.ndarray:
 
 def _symmetric(frame: pd.DataFrame) -> np.ndarray:
     """Papers print one triangle, and often leave out the diagonal of a correlation matrix."""
-    matrix, names = _numbers(frame, "cov"), frame.columns
+    matrix, names = _entries(frame), frame.columns
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
-    if np.isnan(matrix.diagonal()).all() and not (np.abs(matrix) > 1).any():
+    if (np.isnan(matrix.diagonal()) | (matrix.diagonal() == 1)).all() and not (np.abs(matrix) > 1).any():
         np.fill_diagonal(matrix, 1)
     for i, j in np.argwhere(~np.isfinite(matrix))[:1]:
         raise DataError(f"cov has no finite value for {names[i]!r} and {names[j]!r}.")
