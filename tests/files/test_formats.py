@@ -1,8 +1,10 @@
 """The files of R, Stata, SPSS, SAS and Weka keep their meaning."""
 
 import datetime
+import os
 import runpy
 import subprocess
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ import pytest
 from problems import needs_r, quietly
 
 import varsel
+from varsel._files.atomic import write_text
 
 R_TABLE = """
 whole <- function(x) readBin(writeBin(as.vector(rbind(x, 0L)), raw(), endian = "little"), "double", length(x),
@@ -138,3 +141,93 @@ def test_public_tables_give_the_same_fit_from_every_format(tmp_path):
     script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "file_formats.py"))
     found = quietly(list, script["outcomes"]({name[1]: script["frame_of"](*name) for name in names}, tmp_path))
     assert [outcome[2:] for outcome in found] == [("same", "")] * 52
+
+
+R_RULES = """
+set.seed(1)
+x <- c(NA, NaN, Inf, -Inf, 0, 1e5, 123456, 1e-4, 0.00012, 0.1 + 0.2, 1 / 3, 1e15, -2.5e-300, round(rnorm(40), 2),
+       signif(rnorm(47), 12) * 10^sample(-8:12, 47, TRUE))
+d <- data.frame(real = as.character(x), whole = as.character(c(NA, 100000L, -48:49)), falling = 50:-49,
+                both = as.character(100:1), reals = as.numeric(100:1), sorted = sort(c(3L, 99:1)))
+saveRDS(d, "d.rds"); saveRDS(d, "ascii.rds", ascii = TRUE); saveRDS(d, "plain.rds", version = 2)
+"""
+
+
+@needs_r
+def test_vectors_that_r_stores_as_a_rule(tmp_path):
+    """In version 2 of the format, R itself writes them out."""
+    subprocess.run(["Rscript", "-"], input=R_RULES, text=True, cwd=tmp_path, check=True)
+    for name in ("d.rds", "ascii.rds"):
+        pd.testing.assert_frame_equal(varsel.read_table(tmp_path / name), varsel.read_table(tmp_path / "plain.rds"))
+
+
+@pytest.mark.parametrize(("writer", "form"), [("sav", "TIME11.2"), ("sav", "DTIME11"), ("xport", "HHMM5")])
+def test_durations_keep_their_days_and_sign(writer, form, tmp_path):
+    frame = pd.DataFrame({"x": [1.0, 2, 3, 4], "stay": [None, 90000.5, -60, 30]})
+    getattr(pyreadstat, f"write_{writer}")(frame, tmp_path / "a", variable_format={"stay": form})
+    assert listed(varsel.read_table(tmp_path / "a").stay.dt.total_seconds()) == [None, 90000.5, -60, 30]
+
+
+@pytest.mark.parametrize("term", ["sex == 2", "2 != sex", "sex %in% c(1, 2)", "sex == '2'", "ifelse(sex == 1, x, 0)"])
+@pytest.mark.parametrize("suffix", ["sav", "dta"])
+def test_a_labelled_column_is_not_compared_with_a_code(term, suffix, tmp_path):
+    frame = pd.DataFrame({"sex": [1, 2] * 4, "x": range(8), "y": [1, 9, 2, 8, 1, 9, 3, 8]})
+    getattr(pyreadstat, f"write_{suffix}")(frame, tmp_path / "a", variable_value_labels={"sex": {1: "m", 2: "f"}})
+    with pytest.raises(varsel.FormulaError, match="none of the levels 'm', 'f'.*not with a code"):
+        varsel.select(f"y ~ I({term})", tmp_path / "a")
+    assert varsel.select("y ~ I(sex == 'f')", tmp_path / "a").params.iloc[1] == pytest.approx(6.75)
+
+
+def arff(folder, first, rows, second="{u, 'v w'}"):
+    (folder / "a.arff").write_text(f"@relation r\n@attribute a {first}\n@attribute b {second}\n@data\n{rows}\n")
+    return varsel.read_table(folder / "a.arff").to_numpy().tolist()
+
+
+@pytest.mark.parametrize("rows", ["1 u\n2  'v w' % two", "1,u\n2,v w", "{0 1}\n{0 2 1 'v w'}", "1,u,{1}\n2,v w % {3}"])
+def test_arff_with_spaces(rows, tmp_path):
+    assert arff(tmp_path, "real", rows) == [[1, "u"], [2, "v w"]]
+    assert arff(tmp_path, "real", "1 u\n2 v", "{u v}") == [[1, "u"], [2, "v"]]
+
+
+@pytest.mark.parametrize("rows", ["1,u,{5}\n2,'v w'", "1 u { 5 } % five\n2 'v w' {0.5}", "{0 1}, {5}\n{0 2, 1 'v w'}"])
+def test_arff_with_weights(rows, tmp_path):
+    with pytest.warns(varsel.FileWarning, match=r"weights, such as \{5\}"):
+        assert arff(tmp_path, "real", rows) == [[1, "u"], [2, "v w"]]
+    assert arff(tmp_path, "real", "1,{5}\n2,'{6}'", "string") == [[1, "{5}"], [2, "{6}"]]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "cell"),
+    [
+        ('"d/M/yyyy H:m:s"', "3/4/2001 21:2:0"),
+        ('"EEE, MMM d, yy h:mm a" % local', "Tue, Apr 3, 01 9:02 PM"),
+        ("% as in ISO 8601", "2001-04-03T21:02:00"),
+        ("yyyy-MM-dd'T'HH:mm", "2001-04-03T21:02"),
+    ],
+)
+def test_arff_dates(pattern, cell, tmp_path):
+    assert arff(tmp_path, f"date {pattern}", f"'{cell}',u") == [[pd.Timestamp("2001-04-03 21:02"), "u"]]
+
+
+def test_a_workbook_whose_zip_disagrees_about_the_time(tmp_path):
+    pd.DataFrame({"a": [1, 2], "b": [3, 5]}).to_excel(path := tmp_path / "t.xlsx", index=False)
+    content = bytearray(path.read_bytes())
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            content[member.header_offset + 12] ^= 2  # the day
+    path.write_bytes(content)
+    assert varsel.read_table(path).to_dict("list") == {"a": [1, 2], "b": [3, 5]}
+
+
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="open files have no names here")
+def test_writing_to_a_descriptor(tmp_path):
+    reading, writing = os.pipe()
+    write_text(f"/dev/fd/{writing}", "text")
+    os.close(writing)
+    with open(reading) as pipe:
+        assert pipe.read() == "text"
+    with (tmp_path / "log").open("a") as log:
+        print("before", file=log, flush=True)
+        write_text(f"/dev/fd/{log.fileno()}", "text\n")
+        print("after", file=log)
+    assert (tmp_path / "log").read_text().split() == ["before", "text", "after"]
