@@ -173,7 +173,7 @@ def test_durations_keep_their_days_and_sign(writer, form, tmp_path):
 def test_a_labelled_column_is_not_compared_with_a_code(term, suffix, tmp_path):
     frame = pd.DataFrame({"sex": [1, 2] * 4, "x": range(8), "y": [1, 9, 2, 8, 1, 9, 3, 8]})
     getattr(pyreadstat, f"write_{suffix}")(frame, tmp_path / "a", variable_value_labels={"sex": {1: "m", 2: "f"}})
-    with pytest.raises(varsel.FormulaError, match="none of the levels 'm', 'f'.*not with a code"):
+    with pytest.raises(varsel.FormulaError, match=r"none of the levels 'm', 'f'.*not with a code"):
         varsel.select(f"y ~ I({term})", tmp_path / "a")
     assert varsel.select("y ~ I(sex == 'f')", tmp_path / "a").params.iloc[1] == pytest.approx(6.75)
 
