@@ -1,4 +1,4 @@
-"""Damaged text and damaged moments give a VarselError, and nothing else. EXAMPLES=20000 runs for minutes."""
+"""Damaged text and damaged moments are read, or give a VarselError. EXAMPLES=20000 runs for minutes."""
 
 import contextlib
 import copy
@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 import pytest
+from problems import quietly
 
 import varsel
 from varsel._files.reading import read_new_rows
@@ -35,6 +36,7 @@ PIECES = [
 ]
 PIECES += ["0000-00-00", "31 Dec 9999 24:00", "1,23,456", "." * 300, "1 " * 200, "\u0130nf", "Mean"]
 OPTIONS = [{}] * 6 + [{"header": 2}, {"delimiter": " "}, {"decimal": ","}, {"na_values": ["1"]}, {"dayfirst": True}]
+OPTIONS += [{"header": False}]
 ODD = [
     None,
     True,
@@ -83,12 +85,21 @@ def only_varsel_errors(case):
 def test_delimited_text(tmp_path):
     draw, path = random.Random(SEED), tmp_path / "data.csv"
     recipe = varsel.select("y ~ x", {"x": [1, 2, 3, 4], "y": [1, 2, 4, 4.5]}, include="x")._record.recipe
+    n_read = 0
     for run in range(RUNS):
         path.write_bytes(content := damaged(draw.choice(TEXTS), draw))
         options = draw.choice(OPTIONS)
         with only_varsel_errors((content, options, run)):
             table = varsel.read_table(path, **options) if run % 4 else read_new_rows(path, recipe, **options)
-            assert len(table) <= content.count(b"\n") + content.count(b"\r")
+            assert len(table) <= 1 + content.count(b"\n") + content.count(b"\r")
+            n_read += len(table) > 0
+    assert n_read > 0.3 * RUNS
+
+
+@pytest.mark.parametrize(("text", "shape"), list(zip(TEXTS, [(3, 5), (3, 3), (2, 2), (9, 2), (2, 1)], strict=True)))
+def test_the_texts_are_read_before_they_are_damaged(text, shape, tmp_path):
+    (tmp_path / "data.csv").write_text(text, encoding="utf-8")
+    assert quietly(varsel.read_table, tmp_path / "data.csv").shape == shape
 
 
 def changed(node, draw):
@@ -109,6 +120,7 @@ def changed(node, draw):
 def test_saved_moments(tmp_path):
     stored, path = Path(__file__).parents[1] / "stored" / "moments-1.json", tmp_path / "moments.json"
     draw, original, intact = random.Random(SEED), json.loads(stored.read_text()), varsel.load(stored)
+    n_used = 0
     for _ in range(RUNS):
         document = changed(original, draw)
         path.write_text(json.dumps(document)[: draw.choice([None] * 30 + [200])])
@@ -118,3 +130,5 @@ def test_saved_moments(tmp_path):
             moments = varsel.load(path)
             repr(moments)
             varsel.select_moments(draw.choice([moments, moments + intact]), n_jobs=1).summary()
+            n_used += 1
+    assert 0.1 * RUNS < n_used < RUNS

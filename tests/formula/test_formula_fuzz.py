@@ -79,13 +79,16 @@ def read_and_predict(formula, data):
 
 def test_odd_formulas():
     data, failures = mixed_table(30, 0).assign(day=np.datetime64("2020-01-01") + np.arange(30)), []
-    for formula in odd_formulas(EXAMPLES or 1500, EXAMPLES):
+    count, n_read = EXAMPLES or 1500, 0
+    for formula in odd_formulas(count, EXAMPLES):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", varsel.VarselWarning)
                 read_and_predict(formula, data)
+            n_read += 1
         except varsel.VarselError:
             pass
         except Exception as error:
             failures.append(f"{formula}: {error!r}")
     assert not failures, "\n".join(failures)
+    assert n_read > 0.05 * count

@@ -1,5 +1,6 @@
 """Formulas mean what they mean in R, and the fits equal statsmodels'."""
 
+import contextlib
 from pathlib import Path
 
 import numpy as np
@@ -167,13 +168,15 @@ def test_any_name_survives_the_formula(name):
     assert varsel.select(varsel.select("y ~ .", data).formula, data).selected == [name, "b"]
 
 
-@given(st.text("abgy.+-*:^()/ 012I`,~", max_size=12))
-def test_any_formula_gives_a_result_or_a_named_error(side):
-    data = simple(n=30).assign(g=list("pq") * 15)
-    try:
-        assert np.isfinite(quietly(varsel.select, f"y ~ {side}", data).score)
-    except varsel.VarselError as error:
-        assert str(error)
+def test_any_formula_gives_a_result_or_a_named_error():
+    data, draw, n_fitted = simple(n=30).assign(g=list("pq") * 15), np.random.default_rng(0), 0
+    pieces = [*"abgy.+-*:^()/ 012I`,~", "a + ", "b + ", "g:", " * b", " + g"]
+    for length in draw.integers(1, 8, 200):
+        side = "".join(draw.choice(pieces, length))
+        with contextlib.suppress(varsel.VarselError):
+            assert np.isfinite(quietly(varsel.select, f"y ~ {side}", data).score), side
+            n_fitted += 1
+    assert n_fitted >= 8
 
 
 @pytest.mark.parametrize(

@@ -43,9 +43,9 @@ def damaged(document, generator):
 
 
 def use(fit, rows):
+    """Whether it could predict."""
     repr(fit), fit.summary(), fit.models, fit.by_size, fit.support, fit.trace, fit.aliases, fit.conf_int()
     for action in (
-        lambda: fit.predict(rows),
         lambda: fit.predict(rows, shrunken=True),
         lambda: fit.predict(rows, interval="confidence"),
         lambda: fit.predict(rows, times=[1, 2]),
@@ -58,12 +58,17 @@ def use(fit, rows):
             quietly(action)
         except varsel.VarselError:
             continue
+    try:
+        return len(quietly(fit.predict, rows)) == len(rows)
+    except varsel.VarselError:
+        return False
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_nothing_but_a_varsel_error_comes_out(tmp_path):
     documents = [json.loads(path.read_text()) for path in sorted(STORED.glob("result-*.json"))]
     rows, generator, refused = pd.read_csv(STORED / "rows.csv"), random.Random(ROUNDS), 0
+    predicted = 0
     for _ in range(ROUNDS):
         (tmp_path / "model.json").write_text(json.dumps(damaged(generator.choice(documents), generator)))
         try:
@@ -71,5 +76,6 @@ def test_nothing_but_a_varsel_error_comes_out(tmp_path):
         except varsel.StorageError:
             refused += 1
         else:
-            use(fit, rows)
+            predicted += use(fit, rows)
     assert 0.3 * ROUNDS < refused < ROUNDS
+    assert predicted > 0.5 * (ROUNDS - refused)
