@@ -23,6 +23,9 @@ _SURE = {m: re.compile(rf"\0(?![^\0]*{STORED})(?!{_THOUSANDS.format(m)})([^\0{m}
 _UNSURE = {m: re.compile(rf"\0(?={_THOUSANDS.format(m)})([^\0]*)") for m in ".,"}
 _HUNDREDS = re.compile(r"\0([1-9]\d\d)\0")
 
+# Finds a cell with a comma that cannot be two different answers to a question, as 1,3 can.
+_NO_PAIR = re.compile(r"\0(?!([1-9]|1\d),(?!\1\0)(?:[1-9]|1\d)\0)[^\0,]*,")
+
 
 class Notation(NamedTuple):
     """How a cell is written. `kind` is "number", "date", "flag", "gap" or "text"."""
@@ -46,11 +49,14 @@ class Evidence:
     # How many cells are not empty; and about how many are text.
     filled: int = 0
     texts: int = 0
+    # Whether every cell with a comma could list two answers.
+    pairs: bool = True
 
     def __add__(self, other: "Evidence") -> "Evidence":
         few = None if self.few is None or other.few is None else _if_few(self.few | other.few)
         later = {notation: place for notation, place in other.notations.items() if notation not in self.notations}
-        return Evidence(self.notations | later, few, self.filled + other.filled, self.texts + other.texts)
+        filled, texts = self.filled + other.filled, self.texts + other.texts
+        return Evidence(self.notations | later, few, filled, texts, self.pairs and other.pairs)
 
 
 class ColumnType(NamedTuple):
@@ -89,7 +95,8 @@ class Cells:
         first = frozenset(cells[: 2 * _FEW]) - options.missing
         few = _if_few(first) if len(first) > _FEW else _if_few(frozenset(cells) - options.missing)
         places = {notation: (cell.strip(), lines[cells.index(cell)]) for notation, cell in notations.items()}
-        self.evidence = Evidence(places, few, len(cells) - cells.count(""), self._texts)
+        pairs = "," not in self._joined or not _NO_PAIR.search(self._joined)
+        self.evidence = Evidence(places, few, len(cells) - cells.count(""), self._texts, pairs)
 
     def _plain(self, cells: Sequence[str]) -> dict[Notation, str] | None:
         """The short cut for what `float` reads."""

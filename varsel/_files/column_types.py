@@ -95,6 +95,10 @@ class _Decision:
             if all(other in ("", "%") or is_currency(other) for other in units):
                 cells = {notation.unit: whole.notations[notation][0] for notation in numbers}
                 self._warn(name, f"{{}} stays text, since it mixes units: {names_of(cells.values(), 3)}.")
+            elif few is None and any(not notation.unit and len(notation.readings) == 1 for notation in numbers):
+                cell, line = next(whole.notations[notation] for notation in numbers if notation.unit)
+                text = f"{{}} stays text, since only some of its numbers have a flag or a unit, such as {cell!r} in "
+                self._warn(name, text + f"line {line:,}. Remove those, or give the column in text.")
             return False
         if all("code" in notation.traits for notation in numbers if notation.unit) and unit:
             return False
@@ -126,6 +130,12 @@ class _Decision:
             span = f"{FIRST_YEAR} to {FIRST_YEAR + 99}"
             self._warn(name, f"In {{}}, the last two digits of a date are read as a year from {span}.")
 
+    def _may_list_answers(self, file: FileEvidence, column: Evidence) -> bool:
+        """As 1,3 does, in a file where nothing else speaks for a decimal comma."""
+        if not column.pairs or (file.delimiter != "," and "." not in self._own[id(file), "number"]):
+            return False
+        return not votes((other for other in file.columns if not other.pairs), "number") & {","}
+
     def _decimal_mark(self, name: str, file: FileEvidence, column: Evidence) -> str | None:
         possible, given = _possible(column, "number"), self.options.decimal
         if not possible:
@@ -137,6 +147,10 @@ class _Decision:
             text = "{} stays text, since it has commas where other columns have decimal points. If it holds numbers, "
             self._warn(name, text + "give decimal=','.")
             return None
+        if possible == {","} and not given and self._may_list_answers(file, column):
+            cell = next(cell for cell, _ in column.notations.values() if "," in cell)
+            text = f"In {{}}, {cell!r} is read as {cell.replace(',', '.')}. If it lists several answers, name the "
+            self._warn(name, text + "column in text; otherwise give decimal=','.")
         doubtful = [notation for notation in column.notations if notation.ambiguous]
         if len(possible) == 1 or not doubtful:
             return max(possible)
