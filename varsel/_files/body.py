@@ -2,13 +2,16 @@
 
 import re
 from functools import cache
+from itertools import pairwise
 
 from varsel._files.dates import date_in
-from varsel._files.numbers import NO_NUMBER, is_number, is_unit
+from varsel._files.numbers import NO_NUMBER, is_number, is_unit, number_in
 from varsel._files.options import MISSING
 
 # A row is judged from this many columns.
 _SAMPLE_COLUMNS = 50
+# Whole numbers in this range may be years, which often name columns.
+_YEARS = range(1800, 2101)
 _THOUSANDS = re.compile(r"\(1[,. ']?000 ?[^\d\s]+\)|\([^\d\s]* ?'?000s?\)|[^\d\s]*'000s?")
 _NOTE_LIKE = re.compile(r"[*†‡§©¹²³※注]|# |[(\[]?\w[)\]] \w|[^\d:]{2,40}[:\uff1a=](\s|$|[^\x00-\x7f])")
 
@@ -28,6 +31,22 @@ def is_value(cell: str) -> bool:
 def is_name(cell: str) -> bool:
     """Not a value such as 3+ or <0.5."""
     return bool(re.match(r"\W*[^\W\d]", cell))
+
+
+def _amounts(cells: list[str]) -> list[float]:
+    """Of the cells that are numbers. With two readings, that with a decimal point."""
+    numbers = [number_in(cell) for cell in cells if is_number(cell)]
+    return [next(iter(number.values.values())) for number in numbers if number]
+
+
+def _shape(label: str) -> str:
+    return re.sub(r"\d+", "0", label)
+
+
+def _are_numbered(amounts: list[float]) -> bool:
+    """As columns are: 0, 1, or 1, 2, or in three or more equal steps."""
+    steps = {round(later - earlier, 9) for earlier, later in pairwise(amounts)}
+    return amounts in ([0, 1], [1, 2]) or (len(amounts) > 2 and len(steps) == 1 and steps != {0})
 
 
 class Body:
@@ -60,6 +79,37 @@ class Body:
             if self.column(at).count(cell.strip()) > own and not _NOTE_LIKE.match(cell.strip()):
                 return True
         return False
+
+    def _suits(self, at: int, cell: str) -> bool | None:
+        """Whether a cell is like those of a column. None if the column, such as one of names, cannot tell."""
+        known = [other for other in self.column(at) if not _is_gap(other)]
+        if _is_gap(cell) or not known:
+            return None
+        if not self.is_numeric(at):
+            if cell in known or (_shape(cell) != cell and _shape(cell) in map(_shape, known)):
+                return True
+            return False if 2 * len(set(known)) <= len(known) or is_value(cell) else None
+        own, amounts = _amounts([cell]), _amounts(known)
+        if not own or not amounts:
+            return not own and not amounts and is_value(cell)  # a date among dates
+        (amount,), low, high = own, min(amounts), max(amounts)
+        if amount in _YEARS and not _YEARS.start <= low <= high < _YEARS.stop:
+            return False
+        if low - (high - low) <= amount <= high + (high - low):
+            return True
+        return False if amount.is_integer() else None  # few names have decimals
+
+    def could_include(self, cells: list[str]) -> bool:
+        """Whether a row from above them looks like one more row of data, and not like the columns' names."""
+        cells = [cell.strip() for cell in cells[:_SAMPLE_COLUMNS]]
+        if not cells[0] or any(map(is_name, self.words_for_numbers(cells))):
+            return False
+        verdicts = [self._suits(at, cell) for at, cell in enumerate(cells)]
+        if _are_numbered(amounts := _amounts(cells)):
+            return any(verdict and not is_value(cell) for verdict, cell in zip(verdicts, cells, strict=True))
+        if len(amounts) == len(cells) and amounts != sorted(set(amounts)):  # numbers that are names rise
+            return any(amount not in _YEARS for amount in amounts) or all(verdicts)
+        return verdicts.count(True) > verdicts.count(False)
 
     def is_heading(self, cells: list[str]) -> bool:
         """Whether different words stand over all the columns of numbers."""

@@ -11,7 +11,7 @@ from varsel._files.cells import Cells, ColumnType, Evidence
 from varsel._files.column_types import FileEvidence, votes
 from varsel._files.options import ReadOptions
 from varsel._files.records import Records
-from varsel._files.sheet import Sheet, in_chunks, side_note
+from varsel._files.sheet import NO_HEADER, Sheet, in_chunks, side_note
 from varsel._files.sources import Source, naming
 from varsel._files.spool import Keeper
 from varsel._files.text import DelimitedText, Row
@@ -50,7 +50,7 @@ class Inspection:
         labels = kept.pop(0) if len(kept) > 1 and names[kept[0]] in ROW_NAMES else None
         with naming(self.source.name):
             if nameless := [at + 1 for at in kept if not names[at]]:
-                raise DataError(f"the header has no name for column {names_of(nameless)}")
+                raise DataError(f"the header has no name for column {names_of(nameless)}. {NO_HEADER}")
             for chunk in self._read_again() if self.chunks is None else (load() for load in self.chunks):
                 frame = pd.DataFrame({at: chunk[at].values(types[at]) for at in kept})
                 frame.columns = [names[at] for at in kept]

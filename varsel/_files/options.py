@@ -39,7 +39,9 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.decimal is not None:
             check_choice("decimal", self.decimal, [".", ","])
-        if self.header is not None:
+        if self.header == 0 and self.header is not False:  # to pandas, that is the first line
+            raise OptionError("header counts lines from 1; got 0. For a file without a line of names, give False.")
+        if self.header is not None and not isinstance(self.header, bool):
             check_integer("header", self.header, 1)
         if self.dayfirst is not None:
             check_flag("dayfirst", self.dayfirst)

@@ -186,11 +186,12 @@ def read_table(
     encoding : str, optional
         The encoding of text, such as ``"cp1252"``.
     delimiter : str, optional
-        The character between the cells of a line.
+        The character between the cells of a line. A space stands for any run of spaces and tabs.
     decimal : {".", ","}, optional
         The decimal mark of the columns that could be read either way.
-    header : int, optional
-        The number of the line with the names of the columns, counted from 1.
+    header : int or False, optional
+        The number of the line with the names of the columns, counted from 1. With False there is no such line, and
+        the columns are named ``V1``, ``V2`` and so on.
     na_values : list of str, optional
         The spellings of a missing value, such as ``["-999"]``. They replace the usual ones, such as ``NA``. An empty
         cell is always missing.

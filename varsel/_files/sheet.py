@@ -1,5 +1,6 @@
 """Where the table is among rows of cells: its header, a row of units, and the footnotes under it."""
 
+import re
 import unicodedata
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
@@ -14,6 +15,9 @@ from varsel._support.errors import DataError, FileWarning, Notes, count_of
 CHUNK_CELLS = 1 << 20
 # The layout is judged from this many rows at either end.
 _SAMPLE_ROWS = 60
+NO_HEADER = "If the file has no line of names, give header=False"
+# How each cell starts in the third line of an export from Qualtrics, below the names and the questions.
+_QUALTRICS_TAG = '{"ImportId":'
 
 
 def is_blank(cells: list[str]) -> bool:
@@ -24,10 +28,46 @@ def quoted(cells: list[str]) -> str:
     return repr(" ".join(" ".join(cells).split())[:60])
 
 
+def _usual_width(rows: list[list[str]]) -> int:
+    widths = Counter(len(cells) for cells in rows[::-1] if len(cells) > 1 or is_value(cells[0]))
+    return max(widths, key=widths.__getitem__, default=1)
+
+
+def _data_place(sample: list[Row]) -> int:
+    """In a file without a header. A row with numbers stays, even if it is ragged, so that it is reported."""
+    rows = [cells for _, cells in sample]
+    usual = _usual_width(rows)
+
+    def is_data(cells: list[str]) -> bool:
+        return len(cells) == usual or (len(cells) > 1 and all(map(is_value, cells)))
+
+    return next((at for at, cells in enumerate(rows) if is_data(cells) and not re.match(r"#(\s|$)", cells[0])), 0)
+
+
+def _names_one_column(rows: list[list[str]]) -> bool:
+    """Whether the first row is a single name, over row names and one column, as R writes them."""
+    header, *below = rows
+    labels = [cells[0] for cells in below if len(cells) == 2 and not re.fullmatch(r"-?\d*[.,]\d+", cells[0])]
+    if len(header) != 1 or not 1 < len(set(labels)) == len(below):
+        return False
+    return labels[0] == "1" or Body(below[1:]).could_include(below[0])
+
+
+def _place_below_comments(rows: list[list[str]]) -> int:
+    """Of a header under lines that start with #, whatever cells they have; or 0. One such line may be the header."""
+    at = next((at for at, cells in enumerate(rows) if not cells[0].startswith("#")), 0)
+    body, width = Body(rows[at + 1 :]), _usual_width(rows[at + 1 :])
+    is_header = at > 1 and len(rows[at]) == width and body.is_heading(rows[at])
+    return at if is_header else 0
+
+
 def _header_place(sample: list[Row]) -> int:
     rows = [cells for _, cells in sample]
-    width = Counter(len(cells) for cells in rows[::-1] if len(cells) > 1 or is_value(cells[0])).most_common(1)
-    usual = width[0][0] if width else 1
+    if _names_one_column(rows):
+        return 0
+    if place := _place_below_comments(rows):
+        return place
+    usual = _usual_width(rows)
     fullest = max(n_filled(cells) for cells in rows if len(cells) <= usual)
 
     def could_be(cells: list[str]) -> bool:
@@ -44,12 +84,16 @@ def _header_place(sample: list[Row]) -> int:
     if at and n_filled(rows[at - 1]) > 1 and any(is_number(cell) and set(cell) & set(".,") for cell in rows[at]):
         return at - 1  # which lacks some names, for this is data
     # A fuller row of words, where numbers follow, is the header under a title or under the names of groups.
-    distinct = len({cell.strip() for cell in rows[at]} - {""})
+    # Where spaces part the cells, a title may have more of them than the table, and then counts as one.
+    distinct = 1 if n_filled(rows[at]) > usual else len({cell.strip() for cell in rows[at]} - {""})
+    spans_table = n_filled(rows[at]) <= usual <= len(rows[at])
     for later in range(at + 1, min(at + 20, len(rows) - 1)):
         body, cells = Body(rows[later + 1 :]), rows[later]
         set_apart = sample[later][0] > sample[later - 1][0] + 1
         if (n_filled(cells) > distinct or set_apart) and len(cells) == usual and body.is_heading(cells):
-            return at if body.is_units(cells) and not set_apart else later
+            return at if spans_table and body.is_units(cells) and not set_apart else later
+        if len(cells) != usual and not all(map(is_value, cells)) and (distinct == 1 or len(cells) > usual):
+            continue  # more of the title
         if n_filled(cells) > distinct or (distinct == fullest and is_number(cells[0])):
             break
     return at
@@ -70,14 +114,21 @@ class Sheet:
                     break
         if not sample:
             raise DataError(f"it has nothing from line {options.header} on" if options.header else "it is empty")
-        at = 0 if options.header else _header_place(sample)
+        at = _data_place(sample) if options.header is False else 0 if options.header else _header_place(sample)
         if at:
             notes.warn(
                 FileWarning, f"The table starts at line {sample[at][0]}; above it stands {quoted(sample[0][1])}."
             )
         (self._start, self._header), self._sample = sample[at], sample[at + 1 :]
         self.line = self._start
-        self._check_header()
+        if options.header is False:
+            self._start, self._sample = self._start - 1, sample[at:]
+            self._header = [f"V{column + 1}" for column in range(len(self._header))]
+            self.names = self._header.copy()
+            return
+        self._pass_over_descriptions()
+        if not options.header:
+            self._check_names()
         self.names = [unicodedata.normalize("NFC", cell.strip()) for cell in self._header]
         lengths = Counter(
             len(cells) for _, cells in self._sample if n_filled(cells) > 1 or len(cells) > len(self.names)
@@ -87,25 +138,35 @@ class Sheet:
         while len(self.names) > min(lengths, default=len(self.names)) and not self.names[-1]:
             self.names.pop()
 
-    def _check_header(self) -> None:
-        """And pass over a row of units."""
-        named, line = [cell for cell in self._header if cell.strip()], self._start
-        below = Body([cells for _, cells in self._sample[1:]])
-        if self._sample[1:]:
-            (second, cells), labels = self._sample[0], self._options.factors | self._options.text
-            words, pairs = below.words_for_numbers(cells), zip(self._header, cells, strict=False)
-            if any(name.strip() in labels and cell in words and not is_unit(cell) for name, cell in pairs):
-                return  # the word is a level
-            is_heading = len(cells) > 1 and below.is_heading(cells) and sum(map(is_name, cells)) >= len(named)
-            if below.is_units(cells) or (self._options.header and is_heading and len(words) > 1):
-                text = f"Line {second} is left out as a row of units or descriptions: {quoted(cells)}."
-                self._notes.warn(FileWarning, text)
-                self._start = self._sample.pop(0)[0]
-            elif is_heading and not self._options.header:
-                raise DataError(f"lines {line} and {second} both look like names. Give the right one as header")
-        has_marks = any(set(cell) & set(".,") for cell in named)
-        if not self._options.header and has_marks and all(map(is_number, named)):
-            raise DataError(f"line {line} has numbers where the names of the columns should be. Add a line with names")
+    def _describes_columns(self) -> bool:
+        """Whether the first row under the header has units or descriptions."""
+        (second, cells), *rest = self._sample
+        below, labels = Body([cells for _, cells in rest]), self._options.factors | self._options.text
+        words, pairs = below.words_for_numbers(cells), zip(self._header, cells, strict=False)
+        if any(name.strip() in labels and cell in words and not is_unit(cell) for name, cell in pairs):
+            return False  # the word is a level
+        is_heading = len(cells) > 1 and below.is_heading(cells) and sum(map(is_name, cells)) >= n_filled(self._header)
+        if below.is_units(cells) or (self._options.header and is_heading and len(words) > 1):
+            return True
+        if is_heading and not self._options.header and self._start == self.line:
+            raise DataError(f"lines {self.line} and {second} both look like names. Give the right one as header")
+        return is_heading and len(words) > 1
+
+    def _pass_over_descriptions(self) -> None:
+        tags = [line for line, cells in self._sample[:2] if cells[0].startswith(_QUALTRICS_TAG)]
+        while self._sample[1:] and (self._start < max(tags, default=0) or self._describes_columns()):
+            self._start, cells = self._sample.pop(0)
+            text = f"Line {self._start} is left out as a row of units or descriptions: {quoted(cells)}."
+            self._notes.warn(FileWarning, text)
+
+    def _check_names(self) -> None:
+        """Whether they are rather the first row of data."""
+        named, line = [cell for cell in self._header if cell.strip()], self.line
+        if any(set(cell) & set(".,") for cell in named) and all(map(is_number, named)):
+            raise DataError(f"line {line} has numbers where the names of the columns should be. {NO_HEADER}")
+        if Body([cells for _, cells in self._sample if len(cells) == len(self._header)]).could_include(self._header):
+            text = f"Line {line} is taken as the names of the columns, but looks like data: {quoted(self._header)}. "
+            self._notes.warn(FileWarning, text + f"{NO_HEADER}; otherwise header={line}.")
 
     def _without_footnotes(self) -> Iterator[Row]:
         tail = deque[Row]()
@@ -149,6 +210,8 @@ class Sheet:
                 shifted = not self.names[-1] and cells[width - 1 : width] != [""]
                 if len(cells) < width or cells[width].strip() or shifted:
                     cause = "Is a quote left open?" if "\n" in "".join(cells) else "Is a delimiter missing or unquoted?"
+                    if all(len(other) != width for _, other in self._sample):
+                        cause += f" Or is line {self.line:,} a title? Then give the line of names as header"
                     raise DataError(
                         f"line {line:,} has {count_of(len(cells), 'field')}, and the header {width:,}. {cause}"
                     )
@@ -156,7 +219,7 @@ class Sheet:
                     self._notes.warn(FileWarning, side_note(line, cells[width:]))
                 cells, remarks = cells[:width], remarks + beyond
             if cells == self._header and not all(map(is_number, cells)) and width > 1:
-                raise DataError(f"line {line:,} repeats the header. Remove it")
+                raise DataError(f"line {line:,} repeats the header. Remove it. {NO_HEADER}")
             yield line, cells
 
 

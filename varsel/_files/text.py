@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 
-from varsel._files.delimiters import delimiter_of
+from varsel._files.delimiters import delimiter_of, quote_of, spaced
 from varsel._files.options import ReadOptions
 from varsel._files.sources import Source, bytes_of
 from varsel._support.errors import DataError, FileWarning, Notes, count_of, optional_module
@@ -83,15 +83,18 @@ class DelimitedText:
         hint = re.fullmatch(r'\ufeff?"?sep=([^"\r\n\0])"?\s*', head[0], re.IGNORECASE) if head else None  # Excel's
         self._hinted = hint is not None
         lines = [line.strip(" \r\n\ufeff") for line in head[(options.header or 1) - 1 :]]
-        self.delimiter = options.delimiter or (hint[1] if hint else delimiter_of(lines))
+        self._quote = quote_of(lines)
+        self.delimiter = options.delimiter or (hint[1] if hint else delimiter_of(lines, self._quote))
 
     def __iter__(self) -> Iterator[Row]:
         with open_text(self._source, self._encoding, self._notes) as file:
             first = file.readline().lstrip("\ufeff")
             lines = (line.replace("\0", " ") for line in chain(["\n" if self._hinted else first], file))
             if self.delimiter == " ":
-                lines = (line.strip(" \r\n") + "\n" for line in lines)
-            reader, start = csv.reader(chain(lines, [_END]), delimiter=self.delimiter, skipinitialspace=True), 1
+                lines = (spaced(line) + "\n" for line in lines)
+            quote = '"' if self.delimiter == "'" else self._quote
+            reader = csv.reader(chain(lines, [_END]), delimiter=self.delimiter, quotechar=quote, skipinitialspace=True)
+            start = 1
             try:
                 for cells in reader:
                     if reader.line_num > start:
