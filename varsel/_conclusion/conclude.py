@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from varsel._conclusion.gap import checked_gap
 from varsel._conclusion.refitter import Labels, ModelFit
 from varsel._conclusion.remarks import (
     remark_on_columns,
@@ -13,10 +14,8 @@ from varsel._conclusion.remarks import (
     remark_on_size,
 )
 from varsel._core.pool import Pool
-from varsel._core.problem import EXACT_FIT
 from varsel._families.estimates import linear_predictor
 from varsel._objectives.least_squares.fit import centred_design
-from varsel._objectives.least_squares.objective import ROUNDING
 from varsel._problem.criteria import EBIC, Scoring, scoring_for
 from varsel._problem.fitting import Fitted
 from varsel._problem.objective import Trait
@@ -24,6 +23,8 @@ from varsel._problem.problem import Problem
 from varsel._result.aliasing import Aliasing, aliasing_of
 from varsel._result.record import PathRecord, Ranked, Record, ScreeningRecord, Selection
 from varsel._search.running.run import SearchReport, Shrinkage, Survivors
+from varsel._search.subsets.exact import EVERY_SIZE
+from varsel._search.subsets.rounds import ONLY_THE_BEST
 from varsel._support.errors import ConvergenceWarning, Notes
 
 # From a model's terms and its size.
@@ -127,18 +128,17 @@ def conclude(
         notes.warn(ConvergenceWarning, warning)
     trace = _trace(pool, problem.scoring, started)
     fit, best, by_size = _rankings(labels, refit, problem, pool)
-    share = fit.loss / problem.objective.total if problem.has(Trait.QUADRATIC) else 1.0
     remark_on_size(problem, len(fit.estimates.kept), notes)
     remark_on_columns(problem, fit, notes)
     remark_on_counts(problem, best + by_size, labels.candidates, notes)
     fit.remark_on_terms(notes)
     problem.objective.remark(fit.fitted, notes)
 
-    gap, stopped_by = None, report.stopped_by
-    if report.lower_bound is not None and not ROUNDING < share <= EXACT_FIT:
-        gap = max(0.0, pool.best_score - report.lower_bound)
-    elif stopped_by == "proof":
-        stopped_by = "converged"
+    gap = checked_gap(problem, pool, report, best[0], notes)
+    stopped_by, bounds = report.stopped_by, report.bounds
+    if gap is None:
+        stopped_by, bounds = "converged" if stopped_by == "proof" else stopped_by, ()
+        notes[:] = [note for note in notes if note not in (ONLY_THE_BEST, EVERY_SIZE)]
     selection = Selection(
         method=method,
         criterion=problem.scoring.name,
@@ -152,7 +152,7 @@ def conclude(
         aliases=problem.aliases,
         notes=list(notes),
         trace=trace,
-        bounds=[(when - started, bound + problem.scoring.constant) for when, bound in report.bounds],
+        bounds=[(when - started, bound + problem.scoring.constant) for when, bound in bounds],
     )
     return Record(
         response=labels.response,

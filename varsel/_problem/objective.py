@@ -10,12 +10,16 @@ import numpy as np
 
 from varsel._core.gram import Gram, WithRidge
 from varsel._core.newton import Fitter
+from varsel._core.problem import EXACT_FIT
 from varsel._core.state import State
 from varsel._families.estimates import Details, Estimates
 from varsel._families.family import Family
 from varsel._problem.columns import Columns
 from varsel._problem.crossproducts import CrossProducts
 from varsel._support.errors import Notes
+
+# A share is a difference of sums that are as large as the whole, so it is off by a few units of their last place.
+_ROUNDING = 2e-15
 
 
 class Trait(Enum):
@@ -143,6 +147,10 @@ class Objective(ABC):
 
     def loss_of(self, share: float) -> float:
         return share * self.total
+
+    def rounding(self, share: float) -> float:
+        """How far a search's value of a share like this one can be off. Those under its floor all count as that."""
+        return EXACT_FIT if share <= EXACT_FIT else _ROUNDING
 
     @abstractmethod
     def scorer(self) -> Callable[[State], float]:

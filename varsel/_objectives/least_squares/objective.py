@@ -19,7 +19,7 @@ from varsel._search.subsets.rounds import Proof
 from varsel._support.errors import DataError, ExactFitWarning, Notes
 
 # A share of the total sum of squares that is left even by an exact fit, from rounding in the data and in QR.
-ROUNDING = 1e-22
+_NO_RESIDUAL = 1e-22
 
 
 def _share_of(model: State) -> float:
@@ -48,6 +48,12 @@ class LeastSquares(Objective):
         whitening = self.columns.whitening
         n = whitening.count
         return Scale(float(n), n * (math.log(2 * math.pi * self.total / n) + 1) - whitening.log_determinant, True)
+
+    def rounding(self, share: float) -> float:
+        """Exact fits are truly tied. Those that are all but exact cannot be told from them, or from each other."""
+        if share <= EXACT_FIT:
+            return 0.0 if share <= _NO_RESIDUAL else math.inf
+        return super().rounding(share)
 
     def scorer(self) -> Callable[[State], float]:
         return _share_of
@@ -84,7 +90,7 @@ class LeastSquares(Objective):
 
     def remark(self, fit: Fit, notes: Notes) -> None:
         share = self.share_of(fit.loss)
-        if share <= ROUNDING:
+        if share <= _NO_RESIDUAL:
             notes.warn(
                 ExactFitWarning,
                 f"The model fits {self.label!r} exactly. It is the smallest such set found, and its standard errors "

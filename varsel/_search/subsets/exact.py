@@ -19,6 +19,8 @@ from varsel._support.machine import require_memory
 # The effort of the tabu search that gives a proof by fits its first models.
 _START_EFFORT = 0.1
 
+EVERY_SIZE = "The models of every size in by_size are proven too."
+
 
 @dataclass(frozen=True)
 class Exact(SubsetSearch):
@@ -109,7 +111,7 @@ class EachSize(SubsetSearch):
 def _prove(run: Run, each_size: bool = False, tolerance: float = 0.0) -> SearchReport:
     proof = provable(run).proof(run, each_size, tolerance)
     if proof.advance() and each_size:
-        return replace(proof.report(), notes=("The models of every size in by_size are proven too.",))
+        return replace(proof.report(), notes=(EVERY_SIZE,))
     return proof.report()
 
 
