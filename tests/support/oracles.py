@@ -37,7 +37,7 @@ def criterion(name, k, rss, *, n, p, total, full, intercept=True, log_weights=0.
     if name == "ebic_r":
         return (n - k - 2) * math.log(rss / total) + k * math.log(n / (2 * math.pi)) + 2 * k * math.log(p)
     if name == "aicc":
-        return deviance + 2 * parameters + 2 * parameters * (parameters + 1) / (n - parameters - 1)
+        return deviance + 2 * parameters + 2 * (parameters + 1) * (parameters + 2) / (n - parameters - 2)
     if name == "ric":
         return deviance + 2 * k * math.log(p)
     return deviance + parameters * {"bic": math.log(n), "aic": 2, "hq": 2 * math.log(math.log(n))}[name]

@@ -45,6 +45,8 @@ def _size_limit(options: Options, problem: Problem) -> tuple[int, str]:
 def _limited(problem: Problem, options: Options) -> Problem:
     p, forced = problem.columns.n_columns, problem.layout.forced
     max_size, cause = _size_limit(options, problem)
+    if max_size < 0:
+        raise OptionError(f"{problem.scoring.name} is not defined for any model of {problem.n_rows:,} rows.")
     forced_size = State(problem.restricted(forced).core).size if forced else 0
     if cause.startswith("half"):
         max_size = max(max_size, min(forced_size, problem.n_free_rows - 1))

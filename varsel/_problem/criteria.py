@@ -176,9 +176,10 @@ def _per_parameter(name: str, cost: Callable[[float], float]) -> Callable[[Setti
 
 
 def _aicc(setting: Setting) -> Scoring:
-    room = setting.sample_size - setting.n_parameters - 1
-    penalty = 2 * setting.n_parameters * setting.sample_size / np.where(room > 0, room, 1)
-    return _penalised("aicc", setting, np.where(room > 0, penalty, np.inf))
+    count = setting.n_parameters + setting.objective.counts.n_uncounted_parameters
+    room = setting.sample_size - count - 1
+    correction = np.divide(2 * count * (count + 1), room, out=np.full(len(room), np.inf), where=room > 0)
+    return _penalised("aicc", setting, 2 * setting.n_parameters + correction)
 
 
 def _ric(setting: Setting) -> Scoring:

@@ -37,7 +37,8 @@ class LeastSquares(Objective):
 
     @property
     def counts(self) -> Counts:
-        return Counts(self.columns.whitening.count, int(self.columns.intercept))
+        """AIC and BIC leave the error variance out, as statsmodels does."""
+        return Counts(self.columns.whitening.count, int(self.columns.intercept), n_uncounted_parameters=1)
 
     @property
     def total(self) -> float:
