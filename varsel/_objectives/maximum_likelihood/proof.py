@@ -12,7 +12,12 @@ from varsel._core.support import Halt
 from varsel._search.running.run import Run, SearchReport
 from varsel._search.subsets.rounds import Assignment, Proof, Subtree, unreachable_sizes
 
+# A task gets at least the work of this many full fits, since each subtree begins with one.
 _FITS_PER_TASK = 16
+# A full model that gains this many prices of a column is ruled out in about one fit.
+_FREE_PRICES = 8
+# Far beyond any budget, and short of overflow.
+_MOST_EXPONENT = 100
 _NO_PROOF = "The fit of some model did not converge, so the search could not prove its answer."
 
 
@@ -68,11 +73,12 @@ class LikelihoodProof(Proof):
 
     def expected_work(self) -> float:
         """A low guess. It grows e-fold with each price of a column that the full model gains over the best."""
-        if not (self.waiting and self.run.pool.best()):
+        if not self.waiting or (best := self.run.best) is None:
             return 0.0
-        _, size, _, score = self.run.pool.best()[0]
-        gain = score - self.run.problem.scoring.score(size, min(floor for _, _, floor, _ in self.waiting))
-        return self.run.problem.objective.work_of_full_fit * math.exp(min(gain / max(self.price, 1e-9) - 8, 100))
+        scoring, least_share = self.run.problem.scoring, min(floor for _, _, floor, _ in self.waiting)
+        gain = scoring.score(best.size, best.share) - scoring.score(best.size, least_share)
+        exponent = min(gain / max(self.price, 1e-9) - _FREE_PRICES, _MOST_EXPONENT)
+        return self.run.problem.objective.work_of_full_fit * math.exp(exponent)
 
     def report(self) -> SearchReport:
         return SearchReport(warnings=(_NO_PROOF,)) if self.failed else super().report()
