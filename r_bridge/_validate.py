@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from varsel._families.display import unbounded_warning
 from varsel._inference.analysis import Analysis
 from varsel._problem.problem import Problem
 from varsel._result.result import Result
@@ -76,7 +77,7 @@ class Report:
 
 def _is_unbounded(fit: Result) -> bool:
     """Whether some coefficient has no finite estimate."""
-    return any(note.startswith(fit._family.unbounded_warning.partition("{}")[0]) for note in fit._selection.notes)
+    return any(note.startswith(unbounded_warning(fit._family).partition("{}")[0]) for note in fit._selection.notes)
 
 
 def _require_convergence(fit: Result, found: dict[str, Any]) -> None:

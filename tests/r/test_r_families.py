@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from family_samples import RESPONSES, dataset, every_family, sample
+from likelihoods import with_response
 from numpy.testing import assert_allclose
 from problems import needs_r, quietly
 
@@ -22,6 +23,8 @@ TERMS = "a + b + c + d + g + a:g"
 TIGHT = "control = glm.control(1e-13, 200)"
 FITTERS = {
     "binomial": f"glm({{}}, family = binomial, {TIGHT})",
+    "gaussian": "lm({})",
+    "poisson": f"glm({{}}, family = poisson, {TIGHT})",
     "negative_binomial": f"glm.nb({{}}, {TIGHT})",
     "gamma": f"glm({{}}, family = Gamma('log'), {TIGHT})",
     "quasipoisson": f"glm({{}}, family = quasipoisson, {TIGHT})",
@@ -178,7 +181,7 @@ def test_greedy_searches_choose_what_r_chooses(family, seed):
         assert set(fit.selected) == theirs - {"strata(s)"}
 
 
-@pytest.mark.parametrize("family", [family for family in FITTERS if family != "binomial"])
+@pytest.mark.parametrize("family", [family for family in FITTERS if family not in ("gaussian", "binomial", "poisson")])
 @pytest.mark.parametrize(
     ("method", "direction"), [("stepwise", "both"), (varsel.Backward(stop_early=True), "backward")]
 )
@@ -303,3 +306,39 @@ def test_every_family_from_r():
     environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
     done = subprocess.run(["Rscript", "-"], input=script, text=True, capture_output=True, env=environment, check=False)
     assert done.stdout.endswith("all is well"), done.stderr
+
+
+def sandwich(fit):
+    half = fit._record.row_scores() @ fit._estimates.unscaled_covariance
+    return half.T @ half
+
+
+def weighted_rows(family):
+    random = np.random.default_rng(5)
+    data = pd.DataFrame({"a": 3 + random.normal(size=90), "g": np.resize(list("pqr"), 90), "s": np.arange(90) % 2})
+    data = data.assign(w=random.integers(1, 4, 90), o=random.normal(size=90) / 3)
+    return with_response(data, family, data.a.to_numpy() - 3, random, late_entry=True)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson", "quasipoisson", "gamma", "negative_binomial"])
+def test_row_scores_give_the_sandwich(family):
+    fit, r = both("y ~ a + g + offset(o)", weighted_rows(family)[0], family, "w")
+    assert_allclose(sandwich(fit), r("sandwich::sandwich(fit)"), rtol=1e-5)
+
+
+def test_cox_row_scores_are_the_score_residuals():
+    data, left = weighted_rows("cox")
+    data["event"] = data.event.astype(float)
+    fit, r = both(f"{left} ~ a + g + strata(s) + offset(o)", data, "cox", "w")
+    assert_allclose(fit._record.row_scores(), r("residuals(fit, 'score', weighted = TRUE)"), atol=1e-7)
+
+
+def test_ordinal_row_scores_include_the_thresholds():
+    fit, r = both("factor(y) ~ a + g", weighted_rows("ordinal")[0], "ordinal", "w")
+    assert_allclose(fit._record.row_scores(), r("sandwich::estfun(fit)"), atol=1e-4)
+
+
+def test_multinomial_row_scores_go_class_by_class():
+    fit, r = both("factor(y) ~ a + g", weighted_rows("multinomial")[0], "multinomial", "w")
+    expected = r("x <- model.matrix(~ a + g, data); e <- data$w * residuals(fit); cbind(e[, 2] * x, e[, 3] * x)")
+    assert_allclose(fit._record.row_scores(), expected, atol=1e-4)

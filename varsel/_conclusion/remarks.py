@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from varsel._conclusion.refitter import ModelFit
+from varsel._families.display import unbounded_warning
 from varsel._problem.criteria import scoring_for
 from varsel._problem.problem import Problem
 from varsel._result.record import Ranked
@@ -45,7 +46,7 @@ def remark_on_columns(problem: Problem, fit: ModelFit, notes: Notes) -> None:
         shrunken = ", or use the shrunken coefficients of method='lasso'" if family.has_penalised_path else ""
         notes.warn(
             SeparationWarning,
-            family.unbounded_warning.format(names_of(names[place] for place in fit.fitted.unbounded))
+            unbounded_warning(family).format(names_of(names[place] for place in fit.fitted.unbounded))
             + " The values shown are where the fit stopped, and their standard errors mean nothing. Merge rare levels, "
             f"exclude those terms{shrunken}.",
         )

@@ -1,19 +1,18 @@
-"""Logistic regression."""
+"""Binomial regression."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from varsel._core.binomial import LogitLoss
 from varsel._core.loss import Loss
 from varsel._families.estimates import Details, Estimates
 from varsel._families.family import Family
-from varsel._families.glm import glm_fit, remark_on_dispersion
+from varsel._families.glm import log_factorial_excess, remark_on_dispersion
+from varsel._families.links import BinomialLink, Cloglog, Logit, Probit
 from varsel._families.response import LeftSide, Response
+from varsel._families.row_loss import RowLoss
 from varsel._support.errors import DataError, Notes, names_of
 
 # glmnet keeps a held-out probability this far from 0 and 1.
@@ -45,7 +44,10 @@ def _successes_and_failures(side: LeftSide) -> Response:
 class Binomial(Family):
     """As in R, a row's weight is its number of trials, or beside cbind() how often the row counts."""
 
+    link: BinomialLink
+
     name = "binomial"
+    links = (Logit(), Probit(), Cloglog())
 
     def read(self, side: LeftSide, notes: Notes) -> Response:
         """Of two levels the second is the success, as in R."""
@@ -76,31 +78,33 @@ class Binomial(Family):
 
     def total_count(self, response: Response) -> float | None:
         weights = response.row_weights
-        return float(weights.sum()) if weights.max() > 1 and (weights == np.round(weights)).all() else None
+        return float(weights.sum()) if weights.max() > 1 and response.has_whole_weights else None
 
     def loss(self, response: Response) -> Callable[[], Loss]:
-        return partial(LogitLoss, response.y, response.row_weights, response.row_offsets[None], _perfect(response.y))
+        arrays = (response.y, response.row_weights, response.row_offsets[None])
+        return partial(self.link.loss, *arrays, _perfect(response.y))
 
     def saturated_llf(self, response: Response) -> float:
-        from scipy.special import gammaln
-
-        y, weights, trials = response.y, response.row_weights, np.maximum(_trials(response), 1e-300)
-        log_choices = gammaln(trials + 1) - gammaln(trials * y + 1) - gammaln(trials * (1 - y) + 1)
-        return float(weights @ _perfect(y) + (weights / trials) @ log_choices)
+        y, trials = response.y, np.maximum(_trials(response), 1e-300)
+        whole, successes, failures = (log_factorial_excess(trials * share) for share in (1, y, 1 - y))
+        return float((response.row_weights / trials) @ (whole - successes - failures))
 
     def first_intercept(self, response: Response) -> np.ndarray:
-        w = response.row_weights
-        return np.array([math.log((w @ response.y) / (w @ (1 - response.y))) - w @ response.row_offsets / w.sum()])
+        shares = response.row_weights / response.row_weights.sum()
+        return np.array([self.link(shares @ response.y, shares @ (1 - response.y)) - shares @ response.row_offsets])
 
     def path_is_flat(self, explained: Sequence[float]) -> bool:
         return explained[-1] - explained[-2] < 1e-5
 
     def bounded(self, predictor: np.ndarray) -> np.ndarray:
-        limit = math.log(1 / _LEAST_PROBABILITY - 1)
-        return np.clip(predictor, -limit, limit)
+        least, most = _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY
+        return np.clip(predictor, self.link(least, most), self.link(most, least))
+
+    def expected_information(self, rows: RowLoss, predictor: np.ndarray) -> np.ndarray:
+        return self.link.information(predictor + rows.response.row_offsets)
 
     def variance(self, predictor: np.ndarray, details: Details) -> np.ndarray:
-        return self.mean(predictor, details) * self.mean(-predictor, details)
+        return self.link.inverse(predictor) * self.link.complement(predictor)
 
     def remark(self, estimates: Estimates, response: Response, notes: Notes) -> None:
         """Outcomes of 0 and 1 cannot show overdispersion."""
@@ -108,14 +112,3 @@ class Binomial(Family):
             repeats = (response.row_weights / _trials(response)).mean()
             dispersion = (estimates.pearson_chi2 or 0) / max(estimates.df_resid, 1) / repeats
             remark_on_dispersion(dispersion, estimates.df_resid, "binomial", "family='quasibinomial'", notes)
-
-    def mean(self, predictor: np.ndarray, details: Details) -> np.ndarray:
-        from scipy.special import expit
-
-        return expit(predictor)
-
-    def title(self, weighted: bool) -> str:
-        return f"{self.name}, logit link"
-
-    def statsmodels_fit(self, models: Any, response: Response, y: pd.Series, x: Any, estimates: Estimates) -> Any:
-        return glm_fit(models, models.families.Binomial(), response, y, x, estimates)

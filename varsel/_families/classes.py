@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from varsel._families.estimates import Details, Estimates
+from varsel._families.estimates import Details
 from varsel._families.family import Family
-from varsel._families.likelihood import Likelihood
+from varsel._families.links import Logit
 from varsel._families.response import LeftSide, Response
+from varsel._families.row_loss import RowLoss
 from varsel._support.errors import DataError, DegenerateFitWarning, Notes, names_of
-from varsel._support.formatting import number
 
 # Up to this many distinct values can always be classes.
 _FEW_CLASSES = 12
@@ -23,8 +23,8 @@ def class_weights(response: Response) -> np.ndarray:
 class Classes(Family):
     """As in nnet::multinom and MASS::polr, a row's weight is how many cases it stands for."""
 
+    links = (Logit(),)
     is_glm = False
-    ratio = "odds ratio"
 
     def read(self, side: LeftSide, notes: Notes) -> Response:
         """Numbers are classes in their own order."""
@@ -57,18 +57,17 @@ class Classes(Family):
 
     def sample_size(self, response: Response) -> float:
         """The number of cases, if the weights are counts."""
-        weights = response.row_weights
-        return float(weights.sum()) if (weights == np.round(weights)).all() else len(weights)
+        return float(response.row_weights.sum()) if response.has_whole_weights else len(response.y)
 
     def saturated_llf(self, response: Response) -> float:
         return 0.0
 
-    def details(self, likelihood: Likelihood, predictor: np.ndarray) -> Details:
-        return {"levels": list(likelihood.response.levels or ())}
+    def details(self, rows: RowLoss, predictor: np.ndarray) -> Details:
+        return {"levels": list(rows.response.levels or ())}
 
-    def residuals(self, likelihood: Likelihood, predictor: np.ndarray, details: Details) -> np.ndarray:
-        response = likelihood.response
-        probabilities = self.mean(likelihood.reported(predictor) + response.row_offsets, details)
+    def residuals(self, rows: RowLoss, predictor: np.ndarray, details: Details) -> np.ndarray:
+        response = rows.response
+        probabilities = self.mean(rows.reported(predictor) + response.row_offsets, details)
         return (response.y[:, None] == np.arange(probabilities.shape[1])) - probabilities
 
     def labelled(self, values: np.ndarray, index: pd.Index, details: Details) -> pd.Series | pd.DataFrame:
@@ -76,12 +75,3 @@ class Classes(Family):
         if values.ndim == 1:
             return super().labelled(values, index, details)
         return pd.DataFrame(values, index, details["levels"][-values.shape[1] :], copy=True)
-
-    def summary_rows(self, estimates: Estimates) -> dict[str, str]:
-        return {
-            "Deviance:": number(estimates.deviance, 2),
-            "Null deviance:": number(estimates.null_deviance, 2),
-            "Pseudo R-squared:": f"{max(0, 1 - estimates.deviance / estimates.null_deviance):.3f}",
-            "Classes:": str(len(estimates.details["levels"])),
-            "Parameters:": str(estimates.n_parameters),
-        }

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +11,12 @@ from varsel._core.cox import CoxLoss
 from varsel._core.loss import Loss
 from varsel._families.estimates import Details, Estimates
 from varsel._families.family import Family
-from varsel._families.likelihood import Likelihood
+from varsel._families.links import Log
 from varsel._families.poisson import Poisson
 from varsel._families.response import LeftSide, Response, ResponseColumn
 from varsel._families.risk_sets import RiskSets
-from varsel._support.errors import DataError, Notes, OptionError
-from varsel._support.formatting import number
+from varsel._families.row_loss import RowLoss
+from varsel._support.errors import DataError, Notes
 
 
 def _events(column: ResponseColumn, notes: Notes) -> np.ndarray:
@@ -29,9 +28,10 @@ def _events(column: ResponseColumn, notes: Notes) -> np.ndarray:
         notes.append(f"In {column.label!r}, 2 is taken as an event and 1 as censoring.")
         return values - 1
     if not set(found) <= {0, 1}:
+        first = ", ".join(f"{value:g}" for value in found[:5])
         raise DataError(
             f"The event indicator {column.label!r} must be 0 or 1, or else 1 or 2, and comes after the times; it has "
-            f"the values {', '.join(f'{value:g}' for value in found[:5])}{', ...' * (len(found) > 5)}.{advice}"
+            f"the values {first}{', ...' if len(found) > 5 else ''}.{advice}"
         )
     return values
 
@@ -50,14 +50,10 @@ class Cox(Family):
     """Ties are treated as Efron does, and a row's weight is how often it counts, as in coxph with robust=FALSE."""
 
     name = "cox"
+    links = (Log(),)
     has_intercept = False
     is_glm = False
     takes_strata = True
-    ratio = "hazard ratio"
-    unbounded_warning = (
-        "Monotone likelihood: {} can put some events in order with certainty, as a group without events does, so their "
-        "coefficients have no finite estimate."
-    )
     path_is_flat = Poisson.path_is_flat
 
     def read(self, side: LeftSide, notes: Notes) -> Response:
@@ -92,7 +88,8 @@ class Cox(Family):
             raise DataError(f"{response.label} has no events: every row is censored, so there is no hazard to model.")
 
     def sample_size(self, response: Response) -> float:
-        return float(response.y.sum())
+        """The number of events, which weights multiply if they are counts."""
+        return float(response.y @ response.row_weights if response.has_whole_weights else response.y.sum())
 
     def loss(self, response: Response) -> Callable[[], Loss]:
         sets = RiskSets(response)
@@ -107,14 +104,14 @@ class Cox(Family):
         groups = RiskSets(response).groups
         return groups if groups.any() else None
 
-    def held_out_deviances(self, training: Likelihood, whole: Likelihood, predictor: np.ndarray) -> np.ndarray:
+    def held_out_deviances(self, training: RowLoss, whole: RowLoss, predictor: np.ndarray) -> np.ndarray:
         """Verweij and van Houwelingen's: what the rows together add to the deviance of the others, shared evenly."""
         weight = whole.response.row_weights.sum() - training.response.row_weights.sum()
         return np.full(len(predictor), (whole.deviance(predictor) - training.deviance(predictor)) / weight)
 
-    def details(self, likelihood: Likelihood, predictor: np.ndarray) -> Details:
+    def details(self, rows: RowLoss, predictor: np.ndarray) -> Details:
         """Risks are relative to a row whose linear predictor is the mean, and the baseline hazard is that row's."""
-        response, loss, sets = likelihood.response, likelihood.at(predictor), RiskSets(likelihood.response)
+        response, loss, sets = rows.response, rows.at(predictor), RiskSets(rows.response)
         assert isinstance(loss, CoxLoss)
         centre = float(np.average(predictor + response.row_offsets, weights=response.row_weights))
         hazards, ends = np.array(loss.log_hazards()) + centre, np.flatnonzero(np.diff(sets.strata)) + 1
@@ -132,12 +129,20 @@ class Cox(Family):
             },
         }
 
-    def residuals(self, likelihood: Likelihood, predictor: np.ndarray, details: Details) -> np.ndarray:
+    def residuals(self, rows: RowLoss, predictor: np.ndarray, details: Details) -> np.ndarray:
         """The martingale residuals."""
-        return likelihood.by_row(predictor)[1] / likelihood.response.row_weights
+        return rows.by_row(predictor)[1] / rows.response.row_weights
+
+    def row_scores(self, rows: RowLoss, design: np.ndarray, predictor: np.ndarray, details: Details) -> np.ndarray:
+        """The weighted score residuals."""
+        loss, scores = rows.at(predictor), np.empty(design.T.shape)
+        assert isinstance(loss, CoxLoss)
+        for column, out in zip(design.T, scores, strict=True):
+            loss.score_residuals(column - column.mean(), out)
+        return scores.T
 
     def remark(self, estimates: Estimates, response: Response, notes: Notes) -> None:
-        if (response.row_weights != np.round(response.row_weights)).any():
+        if not response.has_whole_weights:
             notes.append(
                 "The standard errors take the weights as counts of rows, as coxph does with robust=FALSE. Sampling "
                 "weights need its robust ones."
@@ -147,8 +152,7 @@ class Cox(Family):
         return predictor - details["centre"]
 
     def mean(self, predictor: np.ndarray, details: Details) -> np.ndarray:
-        with np.errstate(over="ignore"):
-            return np.exp(self.linear(predictor, details))
+        return self.link.inverse(self.linear(predictor, details))
 
     def survival(self, predictor: np.ndarray, strata: np.ndarray, times: np.ndarray, details: Details) -> np.ndarray:
         """NaN for a stratum that the model has not seen."""
@@ -161,27 +165,3 @@ class Cox(Family):
             ]
         with np.errstate(over="ignore"):
             return np.exp(-np.exp(logs + self.linear(predictor, details)[:, None]))
-
-    def title(self, weighted: bool) -> str:
-        return "Cox, Efron's ties"
-
-    def summary_rows(self, estimates: Estimates) -> dict[str, str]:
-        details = estimates.details
-        return {
-            "Events:": str(details["n_events"]),
-            "Strata:": str(len(details["strata"])),
-            "Concordance:": f"{details['concordance']:.3f}",
-            "Likelihood ratio chi2:": number(max(0.0, estimates.null_deviance - estimates.deviance), 2),
-            "Deviance:": number(estimates.deviance, 2),
-        }
-
-    def statsmodels_fit(self, models: Any, response: Response, y: pd.Series, x: Any, estimates: Estimates) -> Any:
-        assert response.times is not None
-        if response.weights is not None or not estimates.kept:
-            raise OptionError("statsmodels' PHReg takes no weights, and needs a term. Use varsel.r_bridge.to_r(fit).")
-        start, stop = response.times.T
-        # PHReg counts a row as at risk at its time of entry, and R does not.
-        entry = None if np.isinf(start[0]) else np.nextafter(start, np.inf)
-        time = pd.Series(stop, y.index, name=y.name)
-        model = models.PHReg(time, x, response.y, entry, response.strata, response.offset, "efron")
-        return model.fit(start_params=estimates.params)

@@ -1,46 +1,47 @@
 """What a family of models must answer, with the answers that suit most."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from varsel._core.loss import Loss
 from varsel._families.estimates import Details, Estimates
+from varsel._families.links import Link
 from varsel._families.response import LeftSide, Response
+from varsel._families.row_loss import RowLoss
 from varsel._support.errors import DataError, Notes, OptionError
-from varsel._support.formatting import number
-
-if TYPE_CHECKING:
-    from varsel._families.likelihood import Likelihood
 
 
+@dataclass(frozen=True)
 class Family:
-    """It holds no data. A `predictor` has a value for each row, or with several linear predictors a row of them each.
+    """It holds its settings, and no data. How it is shown is in `display.py`.
 
-    Methods that take a `Likelihood` get the predictor without the offset; the others get it with the offset.
+    A `predictor` has a value for each row, or with several linear predictors a row of them each.
+    Methods that take a `RowLoss` get the predictor without the offset; the others get it with the offset.
     """
 
+    link: Link
+
     name: ClassVar[str]
+    # Those that it can have. The first is the default.
+    links: ClassVar[tuple[Link, ...]]
     # Whether it is fitted by least squares, and so needs none of the methods that concern a loss.
     least_squares: ClassVar[bool] = False
     # False where thresholds or a baseline hazard take the intercept's place.
     has_intercept: ClassVar[bool] = True
     # Whether the loss is a sum over the rows, each with one linear predictor and nothing else to estimate but a scale.
     is_glm: ClassVar[bool] = True
+    # False where the loss has a part for a dispersion, beside the deviance that is reported.
+    loss_is_deviance: ClassVar[bool] = True
     has_several_predictors: ClassVar[bool] = False
     has_penalised_path: ClassVar[bool] = True
     takes_strata: ClassVar[bool] = False
     takes_dispersion: ClassVar[bool] = False
     # Where the loss estimates a scale for the deviance, the least that it takes.
     least_scale: ClassVar[float] = 1.0
-    # What exp(coefficient) is called, if the summary shows it.
-    ratio: ClassVar[str | None] = None
-    # The warning for the coefficients, named in place of {}, that have no finite estimate.
-    unbounded_warning: ClassVar[str] = (
-        "Separation: {} can predict some outcomes with certainty, so their coefficients have no finite estimate."
-    )
 
     # The response
 
@@ -98,13 +99,13 @@ class Family:
         return None
 
     def working_responses(
-        self, likelihood: "Likelihood", predictor: np.ndarray
+        self, rows: RowLoss, predictor: np.ndarray
     ) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For each least-squares problem that stands for the loss here: a predictor, its score and its curvature."""
-        _, score, curvature = likelihood.by_row(predictor)
+        _, score, curvature = rows.by_row(predictor)
         return [(predictor, score, curvature)]
 
-    def held_out_deviances(self, training: "Likelihood", whole: "Likelihood", predictor: np.ndarray) -> np.ndarray:
+    def held_out_deviances(self, training: RowLoss, whole: RowLoss, predictor: np.ndarray) -> np.ndarray:
         """For each row to which `training` gives no weight, its deviance under the fit to the others."""
         return training.by_row(predictor)[0]
 
@@ -120,27 +121,39 @@ class Family:
 
     # The estimates
 
-    def information(self, likelihood: "Likelihood", design: np.ndarray, predictor: np.ndarray) -> np.ndarray:
-        """That from which standard errors are made. `design` has a padded row for each column."""
-        return likelihood.information(design, predictor)
+    def expected_information(self, rows: RowLoss, predictor: np.ndarray) -> np.ndarray | None:
+        """Each row's before weighting, where R makes the standard errors from that and it is not the observed."""
+        return None
 
-    def details(self, likelihood: "Likelihood", predictor: np.ndarray) -> Details:
+    def information(self, rows: RowLoss, design: np.ndarray, predictor: np.ndarray) -> np.ndarray:
+        """That from which standard errors are made. `design` has a padded row for each column."""
+        if (expected := self.expected_information(rows, predictor)) is None:
+            return rows.information(design, predictor)
+        columns = design[:, : len(predictor)]
+        return (columns * (rows.response.row_weights * expected)) @ columns.T
+
+    def details(self, rows: RowLoss, predictor: np.ndarray) -> Details:
         """What predictions need beside the coefficients, and whatever else the family reports."""
         return {}
 
-    def complete(
-        self, estimates: Estimates, likelihood: "Likelihood", columns: np.ndarray, predictor: np.ndarray
-    ) -> Estimates:
+    def complete(self, estimates: Estimates, rows: RowLoss, columns: np.ndarray, predictor: np.ndarray) -> Estimates:
         """The estimates, with what the family does otherwise than a model whose dispersion is 1."""
         return estimates
+
+    def reported_deviance(self, rows: RowLoss, predictor: np.ndarray) -> float:
+        return rows.deviance(predictor)
 
     def variance(self, predictor: np.ndarray, details: Details) -> np.ndarray | None:
         """The variance function, if the response has one."""
         return None
 
-    def residuals(self, likelihood: "Likelihood", predictor: np.ndarray, details: Details) -> np.ndarray:
-        response = likelihood.response
+    def residuals(self, rows: RowLoss, predictor: np.ndarray, details: Details) -> np.ndarray:
+        response = rows.response
         return response.y - self.mean(predictor + response.row_offsets, details)
+
+    def row_scores(self, rows: RowLoss, design: np.ndarray, predictor: np.ndarray, details: Details) -> np.ndarray:
+        """For each row, its score for each parameter. `design` has the rows first, and any intercept."""
+        return rows.by_row(predictor)[1][:, None] * design
 
     def remark(self, estimates: Estimates, response: Response, notes: Notes) -> None:
         """Say what is amiss with the chosen model."""
@@ -153,7 +166,7 @@ class Family:
 
     def mean(self, predictor: np.ndarray, details: Details) -> np.ndarray:
         """What `predict` gives, with the rows first."""
-        raise NotImplementedError
+        return self.link.inverse(predictor)
 
     def labelled(self, values: np.ndarray, index: pd.Index, details: Details) -> pd.Series | pd.DataFrame:
         """Predictions or residuals, under the labels of their rows."""
@@ -163,21 +176,7 @@ class Family:
         """For each row, given the number of its stratum, the probability of outliving each time."""
         raise OptionError(f"times= is for survival curves, and this is a {self.name} model.")
 
-    # The summary
-
-    def title(self, weighted: bool) -> str:
-        raise NotImplementedError
-
-    def summary_rows(self, estimates: Estimates) -> dict[str, str]:
-        """Five measures of the fit."""
-        explained = max(0, 1 - estimates.deviance / estimates.null_deviance)
-        return {
-            "Deviance:": number(estimates.deviance, 2),
-            "Null deviance:": number(estimates.null_deviance, 2),
-            "Deviance explained:": f"{explained:.3f}",
-            "Pearson chi2:": number(estimates.pearson_chi2 or 0, 2),
-            "Scale:": f"{estimates.scale:.4g}",
-        }
+    # The names of the parameters
 
     def coefficient_names(self, columns: list[str], levels: Sequence[Any] | None) -> pd.Index:
         """In all the linear predictors, from the names in one."""
@@ -189,11 +188,3 @@ class Family:
     def arranged(self, values: pd.Series) -> pd.Series | pd.DataFrame:
         """A value for each parameter, as a result shows them."""
         return values
-
-    def blocks(self, estimates: Estimates) -> list[tuple[str | None, slice, bool]]:
-        """The parts of the table of parameters: a heading, their places, and whether they are coefficients."""
-        return [(None, slice(None), True)]
-
-    def statsmodels_fit(self, models: Any, response: Response, y: pd.Series, x: Any, estimates: Estimates) -> Any:
-        """The same fit by `models`, which is statsmodels.api."""
-        raise OptionError(f"statsmodels has no counterpart of this {self.name} model.")

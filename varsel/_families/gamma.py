@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,10 @@ import pandas as pd
 from varsel._core.gamma import GammaLoss, shape_term
 from varsel._core.loss import Loss
 from varsel._families.estimates import Details, Estimates
-from varsel._families.glm import LogLink, glm_fit, with_pearson_scale
-from varsel._families.likelihood import Likelihood
+from varsel._families.glm import LogLink, with_pearson_scale
 from varsel._families.response import Response
+from varsel._families.row_loss import RowLoss
 from varsel._support.errors import ExactFitWarning, Notes
-from varsel._support.formatting import number
 
 
 class Gamma(LogLink):
@@ -23,7 +21,6 @@ class Gamma(LogLink):
 
     name = "gamma"
     least_scale = 1e-14
-    ratio = "mean ratio"
 
     def validate(self, response: Response, index: pd.Index, notes: Notes) -> Response:
         response.require(response.y > 0, index, self.name, "above zero. With zeros, use family='quasipoisson'")
@@ -44,22 +41,16 @@ class Gamma(LogLink):
     def n_nuisance(self, response: Response) -> int:
         return 1
 
-    def information(self, likelihood: Likelihood, design: np.ndarray, predictor: np.ndarray) -> np.ndarray:
-        """The expected information."""
-        columns = design[:, : len(predictor)]
-        return (columns * likelihood.response.row_weights) @ columns.T
+    def expected_information(self, rows: RowLoss, predictor: np.ndarray) -> np.ndarray:
+        return np.ones(len(predictor))
 
-    def details(self, likelihood: Likelihood, predictor: np.ndarray) -> Details:
-        mean_deviance = likelihood.deviance(predictor) / float(likelihood.response.row_weights.sum())
+    def details(self, rows: RowLoss, predictor: np.ndarray) -> Details:
+        mean_deviance = rows.deviance(predictor) / float(rows.response.row_weights.sum())
         return {"shape": 1 / max(mean_deviance, self.least_scale)}
 
-    def complete(
-        self, estimates: Estimates, likelihood: Likelihood, columns: np.ndarray, predictor: np.ndarray
-    ) -> Estimates:
-        ratios = np.exp(np.log(likelihood.response.y) - predictor - likelihood.response.row_offsets)
-        return with_pearson_scale(
-            replace(estimates, pearson_chi2=float(likelihood.response.row_weights @ (ratios - 1) ** 2))
-        )
+    def complete(self, estimates: Estimates, rows: RowLoss, columns: np.ndarray, predictor: np.ndarray) -> Estimates:
+        ratios = np.exp(np.log(rows.response.y) - predictor - rows.response.row_offsets)
+        return with_pearson_scale(replace(estimates, pearson_chi2=float(rows.response.row_weights @ (ratios - 1) ** 2)))
 
     def remark(self, estimates: Estimates, response: Response, notes: Notes) -> None:
         if estimates.deviance <= 1e-10 * estimates.null_deviance:
@@ -68,14 +59,3 @@ class Gamma(LogLink):
                 f"The model fits {response.label!r} exactly, so its standard errors and tests mean nothing. Is the "
                 "response computed from these columns?",
             )
-
-    def title(self, weighted: bool) -> str:
-        return "gamma, log link"
-
-    def summary_rows(self, estimates: Estimates) -> dict[str, str]:
-        rows = super().summary_rows(estimates)
-        del rows["Pearson chi2:"]
-        return {"Shape:": number(estimates.details["shape"], 4)} | rows
-
-    def statsmodels_fit(self, models: Any, response: Response, y: pd.Series, x: Any, estimates: Estimates) -> Any:
-        return glm_fit(models, models.families.Gamma(models.families.links.Log()), response, y, x, estimates)

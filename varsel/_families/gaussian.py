@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from varsel._families.estimates import Details, Estimates
 from varsel._families.family import Family
+from varsel._families.links import Identity
 from varsel._families.response import Response
+from varsel._families.row_loss import RowLoss
 from varsel._support.errors import Notes
-from varsel._support.formatting import number
 
 
 def gaussian_llf(rss: float, nobs: int, sum_log_weights: float) -> float:
@@ -38,30 +38,12 @@ def f_test(estimates: Estimates) -> tuple[float, float]:
 
 class Gaussian(Family):
     name = "gaussian"
+    links = (Identity(),)
     least_squares = True
 
     def validate(self, response: Response, index: pd.Index, notes: Notes) -> Response:
         """From here on the response has the offset taken off."""
         return replace(response, y=response.y - response.row_offsets)
 
-    def mean(self, predictor: np.ndarray, details: Details) -> np.ndarray:
-        return predictor
-
-    def title(self, weighted: bool) -> str:
-        return "WLS" if weighted else "OLS"
-
-    def summary_rows(self, estimates: Estimates) -> dict[str, str]:
-        (plain, adjusted), (statistic, pvalue) = r_squared(estimates), f_test(estimates)
-        uncentred = " (uncentered)" * (estimates.df_resid + len(estimates.kept) == estimates.nobs)
-        return {
-            f"R-squared{uncentred}:": f"{plain:.3f}",
-            f"Adj. R-squared{uncentred}:": f"{adjusted:.3f}",
-            "F-statistic:": f"{statistic:.4g}" if estimates.kept else "-",
-            "Prob (F-statistic):": f"{pvalue:.3g}" if estimates.kept else "-",
-            "Residual std. error:": number(math.sqrt(estimates.scale), 4),
-        }
-
-    def statsmodels_fit(self, models: Any, response: Response, y: pd.Series, x: Any, estimates: Estimates) -> Any:
-        if response.weights is None:
-            return models.OLS(y, x, hasconst=estimates.intercept).fit()
-        return models.WLS(y, x, weights=response.weights.copy(), hasconst=estimates.intercept).fit()
+    def row_scores(self, rows: RowLoss, design: np.ndarray, predictor: np.ndarray, details: Details) -> np.ndarray:
+        return (rows.response.row_weights * (rows.response.y - predictor))[:, None] * design

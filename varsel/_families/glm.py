@@ -2,26 +2,35 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from varsel._families.estimates import Details, Estimates
+from varsel._families.estimates import Estimates
 from varsel._families.family import Family
+from varsel._families.links import Log
 from varsel._families.response import Response
 from varsel._support.errors import DispersionWarning, Notes
 
+# Past this count, two terms of Stirling's series are exact to rounding, and log y! less y log y is not.
+_LARGE_COUNT = 1e3
+
 
 class LogLink(Family):
+    links = (Log(),)
+
     def first_intercept(self, response: Response) -> np.ndarray:
         w, offset = response.row_weights, response.row_offsets
         top = offset[w > 0].max()
         return np.array([math.log((w @ response.y) / (w @ np.exp(np.minimum(offset - top, 0)))) - top])
 
-    def mean(self, predictor: np.ndarray, details: Details) -> np.ndarray:
-        with np.errstate(over="ignore"):
-            return np.exp(predictor)
+
+def log_factorial_excess(y: np.ndarray) -> np.ndarray:
+    """log y! - (y log y - y), which is what a perfect Poisson fit loses of the log-likelihood."""
+    from scipy.special import gammaln, xlogy
+
+    large = np.maximum(y, _LARGE_COUNT)
+    series = np.log(2 * np.pi * large) / 2 + (1 / 12 - large**-2 / 360) / large
+    return np.where(y > _LARGE_COUNT, series, gammaln(y + 1) - (xlogy(y, y) - y))
 
 
 def with_pearson_scale(estimates: Estimates) -> Estimates:
@@ -38,9 +47,3 @@ def remark_on_dispersion(dispersion: float, df: int, model: str, remedy: str, no
             f"The counts vary {dispersion:.1f} times as much as a {model} model allows: they are overdispersed, so the "
             f"criterion favours too many terms and the standard errors are too small. Use {remedy}.",
         )
-
-
-def glm_fit(models: Any, family: Any, response: Response, y: pd.Series, x: Any, estimates: Estimates) -> Any:
-    """The fit by statsmodels, with its `family`."""
-    model = models.GLM(y, x, family, offset=response.offset, var_weights=response.weights, hasconst=estimates.intercept)
-    return model.fit(estimates.params, scale=float(estimates.scale), use_t=estimates.scale_is_estimated)

@@ -10,9 +10,10 @@ import numpy as np
 from varsel._core.loss import Loss
 from varsel._core.newton import Fitter
 from varsel._core.simd import row_length
-from varsel._families.estimates import Details
+from varsel._families.estimates import Details, Estimates, linear_predictor
 from varsel._families.family import Family
 from varsel._families.response import Response
+from varsel._families.row_loss import RowLoss
 from varsel._support.errors import DataError
 
 
@@ -24,9 +25,7 @@ def fitter_values(n_columns: int, n_rows: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Likelihood:
-    """Predictors here lack the offset, and are in the loss's own coding. Each call has a compiled loss to itself."""
-
+class Likelihood(RowLoss):
     family: Family
     response: Response
     intercept: bool
@@ -51,39 +50,13 @@ class Likelihood:
         return self.family.coding(self.response)
 
     @property
-    def n_predictors(self) -> int:
-        return len(self.coding)
-
-    @property
     def shape(self) -> tuple[int, ...]:
         """The axes that predictors and coefficients have before that of the rows or columns."""
         return () if self.n_predictors == 1 else (self.n_predictors,)
 
-    def reported(self, values: np.ndarray) -> np.ndarray:
-        """Predictors or coefficients, in the coding that users see."""
-        return (self.coding @ np.atleast_2d(values)).reshape(values.shape)
-
-    def recoded(self, values: np.ndarray) -> np.ndarray:
-        """The inverse of `reported`."""
-        return np.linalg.solve(self.coding, np.atleast_2d(values)).reshape(values.shape)
-
     def unstacked(self, beta: np.ndarray) -> np.ndarray:
         """A `Fitter`'s vector of coefficients, with the columns along the last axis."""
         return beta.reshape(-1, self.n_predictors).T.reshape(*self.shape, -1)
-
-    def at(self, predictor: np.ndarray) -> Loss:
-        loss = self.new_loss()
-        loss.evaluate(np.atleast_2d(predictor))
-        return loss
-
-    def deviance(self, predictor: np.ndarray) -> float:
-        return max(0.0, self.new_loss().evaluate(np.atleast_2d(predictor)))
-
-    def by_row(self, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The unit deviances, which are not weighted; the score; and the curvature along each predictor."""
-        unit, score, curvature = np.empty(predictor.shape[-1]), np.empty(predictor.shape), np.empty(predictor.shape)
-        self.at(predictor).read(unit, np.atleast_2d(score), np.atleast_2d(curvature))
-        return unit, score, curvature
 
     def pearson_chi2(self, predictor: np.ndarray, details: Details) -> float | None:
         response, eta = self.response, predictor + self.response.row_offsets
@@ -91,11 +64,12 @@ class Likelihood:
             return None
         return float(response.row_weights @ ((response.y - self.family.mean(eta, details)) ** 2 / (variance + 1e-300)))
 
-    def information(self, design: np.ndarray, predictor: np.ndarray) -> np.ndarray:
-        information = np.zeros((len(design) * self.n_predictors,) * 2)
-        if len(design):
-            self.at(predictor).information_of(design, information)
-        return information
+    def row_scores(self, estimates: Estimates, columns: np.ndarray) -> np.ndarray:
+        """As `Record.row_scores`, from all the model's columns."""
+        columns = columns[:, estimates.kept]
+        predictor = self.recoded(linear_predictor(estimates.coefficients(), columns, estimates.intercept))
+        design = np.column_stack([np.ones(len(columns)), columns]) if estimates.intercept else columns
+        return self.family.row_scores(self, design, predictor, estimates.details)
 
     def fitter(self, values: np.ndarray, ridge: float = 0.0, capacity: int | None = None) -> Fitter:
         """`values` is from `fitter_values`. Only a fitter of some of its columns at a time has a `capacity`."""

@@ -12,9 +12,9 @@ from varsel._core.multinomial import MultinomialLoss
 from varsel._families.binomial import Binomial
 from varsel._families.classes import Classes, class_weights
 from varsel._families.estimates import Details, Estimates
-from varsel._families.likelihood import Likelihood
 from varsel._families.response import Response
-from varsel._support.errors import Notes, OptionError
+from varsel._families.row_loss import RowLoss
+from varsel._support.errors import Notes
 from varsel._support.machine import require_memory
 
 
@@ -48,16 +48,20 @@ class Multinomial(Classes):
         return contrasts[1:] - contrasts[0]
 
     def working_responses(
-        self, likelihood: Likelihood, predictor: np.ndarray
+        self, rows: RowLoss, predictor: np.ndarray
     ) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Each class against the rest."""
-        response, weights = likelihood.response, likelihood.response.row_weights
+        response, weights = rows.response, rows.response.row_weights
         logits = _contrasts(response) @ np.atleast_2d(predictor)
-        probabilities = self.mean(likelihood.reported(predictor) + response.row_offsets, {}).T
+        probabilities = self.mean(rows.reported(predictor) + response.row_offsets, {}).T
         return [
             (logits[place], weights * ((response.y == place) - own), weights * own * (1 - own))
             for place, own in enumerate(probabilities)
         ]
+
+    def row_scores(self, rows: RowLoss, design: np.ndarray, predictor: np.ndarray, details: Details) -> np.ndarray:
+        by_class = np.linalg.solve(rows.coding.T, np.atleast_2d(rows.by_row(predictor)[1]))
+        return np.hstack([score[:, None] * design for score in by_class])
 
     def remark(self, estimates: Estimates, response: Response, notes: Notes) -> None:
         notes.append(
@@ -73,9 +77,6 @@ class Multinomial(Classes):
 
         return softmax(np.pad(self.linear(predictor, details), ((0, 0), (1, 0))), axis=1)
 
-    def title(self, weighted: bool) -> str:
-        return "multinomial logit"
-
     def coefficient_names(self, columns: list[str], levels: Sequence[Any] | None) -> pd.Index:
         classes, places = pd.Index((levels or ())[1:], dtype=object), np.arange(len(columns))
         codes = [np.repeat(np.arange(len(classes)), len(columns)), np.tile(places, len(classes))]
@@ -85,14 +86,3 @@ class Multinomial(Classes):
         """A column for each class, as in statsmodels."""
         classes, columns = values.index.levels
         return pd.DataFrame(values.to_numpy().reshape(len(classes), len(columns)).T, columns, classes.tolist())
-
-    def blocks(self, estimates: Estimates) -> list[tuple[str | None, slice, bool]]:
-        (first, *others), width = estimates.details["levels"], estimates.intercept + len(estimates.kept)
-        return [
-            (f"{level} against {first}:", slice(at * width, (at + 1) * width), True) for at, level in enumerate(others)
-        ]
-
-    def statsmodels_fit(self, models: Any, response: Response, y: pd.Series, x: Any, estimates: Estimates) -> Any:
-        if response.weights is not None or response.offset is not None:
-            raise OptionError("statsmodels' MNLogit takes no weights and no offset. Use varsel.r_bridge.to_r(fit).")
-        return models.MNLogit(y.astype(int), x).fit(estimates.params, disp=False)

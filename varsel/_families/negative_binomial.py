@@ -4,36 +4,58 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from varsel._core.loss import Loss
 from varsel._core.negative_binomial import NegativeBinomialLoss
 from varsel._families.estimates import Details, Estimates
-from varsel._families.glm import glm_fit
-from varsel._families.likelihood import Likelihood
 from varsel._families.poisson import Poisson
 from varsel._families.response import Response
+from varsel._families.row_loss import RowLoss
 from varsel._support.errors import ConvergenceWarning, Notes
-from varsel._support.formatting import number
 
 
-def _deviance(response: Response, mean: np.ndarray, theta: float) -> float:
-    """With theta held fixed."""
+def _deviance(response: Response, predictor: np.ndarray | float, theta: float) -> float:
+    """With theta held fixed. The predictor lacks the offset."""
     from scipy.special import xlogy
 
-    y, mean = response.y, np.maximum(mean, 1e-300)
-    rest = y - mean if theta == math.inf else (y + theta) * np.log1p((y - mean) / (mean + theta))
-    return max(0.0, 2 * float(response.row_weights @ (xlogy(y, y / mean) - rest)))
+    y, eta = response.y, predictor + response.row_offsets
+    log_ratio = xlogy(y > 0, y) - eta
+    if theta == math.inf:
+        halves = y * log_ratio + np.exp(eta) - y
+    else:
+        halves = y * log_ratio - (y + theta) * (np.log1p(y / theta) - np.logaddexp(0, eta - math.log(theta)))
+    # Near a perfect fit those terms cancel, and these do not.
+    is_close = (y > 0) & (np.abs(log_ratio) < 1)
+    count, mean = y[is_close], np.exp(eta[is_close])
+    residual = count - mean
+    rest = residual if theta == math.inf else theta * np.log1p(residual / (mean + theta))
+    halves[is_close] = count * np.log1p(residual / mean / (1 + count / theta)) - rest
+    return max(0.0, 2 * float(response.row_weights @ halves))
+
+
+def _empty_intercept(response: Response, theta: float) -> float:
+    """With theta held fixed. The score falls with the intercept, so its root is found however wide the offset."""
+    from scipy.optimize import brentq
+    from scipy.special import expit
+
+    y, weights, offset = response.y, response.row_weights, response.row_offsets
+
+    def score(intercept: float) -> float:
+        logit = intercept + offset - math.log(theta)
+        return float(weights @ (y * expit(-logit) - theta * expit(logit)))
+
+    # The score is positive if every row's mean is below the mean count, and negative if every one is above it.
+    middle = math.log(np.average(y, weights=weights))
+    return brentq(score, middle - offset.max() - 1, middle - offset.min() + 1, xtol=1e-15)
 
 
 class NegativeBinomial(Poisson):
     """As in MASS::glm.nb, each model has its own theta, and its standard errors and deviances take that as known."""
 
     name = "negative_binomial"
-    ratio = "rate ratio"
+    loss_is_deviance = False
 
     def total_count(self, response: Response) -> None:
         return None
@@ -45,14 +67,12 @@ class NegativeBinomial(Poisson):
     def n_nuisance(self, response: Response) -> int:
         return 1
 
-    def information(self, likelihood: Likelihood, design: np.ndarray, predictor: np.ndarray) -> np.ndarray:
-        """The expected information."""
-        columns, details = design[:, : len(predictor)], self.details(likelihood, predictor)
-        mean = self.mean(predictor + likelihood.response.row_offsets, details)
-        return (columns * (likelihood.response.row_weights * mean / (1 + mean / details["theta"]))) @ columns.T
+    def expected_information(self, rows: RowLoss, predictor: np.ndarray) -> np.ndarray:
+        mean = self.link.inverse(predictor + rows.response.row_offsets)
+        return mean / (1 + mean / self.details(rows, predictor)["theta"])
 
-    def details(self, likelihood: Likelihood, predictor: np.ndarray) -> Details:
-        loss = likelihood.at(predictor)
+    def details(self, rows: RowLoss, predictor: np.ndarray) -> Details:
+        loss = rows.at(predictor)
         assert isinstance(loss, NegativeBinomialLoss)
         if not loss.alpha:
             return {"theta": math.inf, "theta_error": math.nan}
@@ -61,19 +81,16 @@ class NegativeBinomial(Poisson):
             "theta_error": loss.alpha**-2 / math.sqrt(max(loss.alpha_information(), 1e-300)),
         }
 
-    def complete(
-        self, estimates: Estimates, likelihood: Likelihood, columns: np.ndarray, predictor: np.ndarray
-    ) -> Estimates:
-        from scipy.optimize import minimize_scalar
+    def reported_deviance(self, rows: RowLoss, predictor: np.ndarray) -> float:
+        return _deviance(rows.response, predictor, self.details(rows, predictor)["theta"])
 
-        response, theta = likelihood.response, estimates.details["theta"]
-
-        def deviance(predictor: np.ndarray | float) -> float:
-            return _deviance(response, self.mean(predictor + response.row_offsets, {}), theta)
-
-        start = float(likelihood.null_intercept[0])
-        empty = minimize_scalar(deviance, (start - 0.1, start)).x if likelihood.intercept else 0.0
-        return replace(estimates, deviance=deviance(predictor), null_deviance=deviance(empty))
+    def complete(self, estimates: Estimates, rows: RowLoss, columns: np.ndarray, predictor: np.ndarray) -> Estimates:
+        response, theta, empty = rows.response, estimates.details["theta"], 0.0
+        if estimates.intercept:
+            empty = self.first_intercept(response)[0] if theta == math.inf else _empty_intercept(response, theta)
+        return replace(
+            estimates, deviance=_deviance(response, predictor, theta), null_deviance=_deviance(response, empty, theta)
+        )
 
     def variance(self, predictor: np.ndarray, details: Details) -> np.ndarray:
         mean = self.mean(predictor, details)
@@ -86,19 +103,3 @@ class NegativeBinomial(Poisson):
                 "Theta goes to infinity: in the chosen model the counts vary no more than Poisson counts, and the "
                 "estimates are the Poisson model's. Use family='poisson', or 'quasipoisson' if they vary much less.",
             )
-
-    def title(self, weighted: bool) -> str:
-        return "negative binomial, log link"
-
-    def summary_rows(self, estimates: Estimates) -> dict[str, str]:
-        rows = super().summary_rows(estimates)
-        theta, error = estimates.details["theta"], estimates.details["theta_error"]
-        del rows["Scale:"]
-        return rows | {
-            "Theta (std. error):": "infinite" if theta == math.inf else f"{number(theta, 4)} ({number(error, 3)})"
-        }
-
-    def statsmodels_fit(self, models: Any, response: Response, y: pd.Series, x: Any, estimates: Estimates) -> Any:
-        theta = estimates.details["theta"]
-        family = models.families.Poisson() if theta == math.inf else models.families.NegativeBinomial(alpha=1 / theta)
-        return glm_fit(models, family, response, y, x, estimates)

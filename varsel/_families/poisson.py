@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +9,12 @@ import pandas as pd
 from varsel._core.loss import Loss
 from varsel._core.poisson import PoissonLoss
 from varsel._families.estimates import Details, Estimates
-from varsel._families.glm import LogLink, glm_fit, remark_on_dispersion
+from varsel._families.glm import LogLink, log_factorial_excess, remark_on_dispersion
 from varsel._families.response import Response
 from varsel._support.errors import Notes
 
 
-def perfect(y: np.ndarray) -> np.ndarray:
+def _perfect(y: np.ndarray) -> np.ndarray:
     """Each row's log-likelihood at a perfect fit, without the term that no model changes."""
     from scipy.special import xlogy
 
@@ -36,12 +35,10 @@ class Poisson(LogLink):
         return float(response.row_weights @ response.y)
 
     def loss(self, response: Response) -> Callable[[], Loss]:
-        return partial(PoissonLoss, response.y, response.row_weights, response.row_offsets[None], perfect(response.y))
+        return partial(PoissonLoss, response.y, response.row_weights, response.row_offsets[None], _perfect(response.y))
 
     def saturated_llf(self, response: Response) -> float:
-        from scipy.special import gammaln
-
-        return float(response.row_weights @ (perfect(response.y) - gammaln(response.y + 1)))
+        return -float(response.row_weights @ log_factorial_excess(response.y))
 
     def path_is_flat(self, explained: Sequence[float]) -> bool:
         return explained[-1] - explained[-5] < 1e-4 * explained[-1]
@@ -53,9 +50,3 @@ class Poisson(LogLink):
         dispersion = (estimates.pearson_chi2 or 0) / max(estimates.df_resid, 1) / response.row_weights.mean()
         remedy = "family='negative_binomial' or 'quasipoisson'"
         remark_on_dispersion(dispersion, estimates.df_resid, "Poisson", remedy, notes)
-
-    def title(self, weighted: bool) -> str:
-        return "Poisson, log link"
-
-    def statsmodels_fit(self, models: Any, response: Response, y: pd.Series, x: Any, estimates: Estimates) -> Any:
-        return glm_fit(models, models.families.Poisson(), response, y, x, estimates)

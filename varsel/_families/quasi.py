@@ -9,9 +9,9 @@ from varsel._families.binomial import Binomial
 from varsel._families.estimates import Estimates
 from varsel._families.family import Family
 from varsel._families.glm import with_pearson_scale
-from varsel._families.likelihood import Likelihood
 from varsel._families.poisson import Poisson
 from varsel._families.response import Response
+from varsel._families.row_loss import RowLoss
 from varsel._support.errors import Notes
 
 
@@ -29,36 +29,30 @@ class _Quasi(Family):
     def n_nuisance(self, response: Response) -> int:
         return 1
 
-    def complete(
-        self, estimates: Estimates, likelihood: Likelihood, columns: np.ndarray, predictor: np.ndarray
-    ) -> Estimates:
-        estimates = replace(estimates, scale=likelihood.dispersion, details={"dispersion": likelihood.dispersion})
-        return with_pearson_scale(estimates) if likelihood.dispersion_is_estimated else estimates
+    def complete(self, estimates: Estimates, rows: RowLoss, columns: np.ndarray, predictor: np.ndarray) -> Estimates:
+        estimates = replace(estimates, details={"dispersion": estimates.scale})
+        return with_pearson_scale(estimates) if estimates.scale_is_estimated else estimates
 
     def remark(self, estimates: Estimates, response: Response, notes: Notes) -> None:
-        source = "that of the model with all the candidates" if estimates.scale_is_estimated else "as given"
-        own = " The standard errors use the chosen model's own." * estimates.scale_is_estimated
+        source = "as given."
+        if estimates.scale_is_estimated:
+            source = "that of the model with all the candidates. The standard errors use the chosen model's own."
         notes.append(
             f"The criterion, the log-likelihood, AIC and BIC use a dispersion of {estimates.details['dispersion']:.4g} "
-            f"for all models, {source}.{own}"
+            f"for all models, {source}"
         )
 
 
 class QuasiPoisson(_Quasi, Poisson):
     name = "quasipoisson"
-    ratio = "rate ratio"
 
     def validate(self, response: Response, index: pd.Index, notes: Notes) -> Response:
         response.require(response.y >= 0, index, self.name, "at least zero")
         return response
 
-    def title(self, weighted: bool) -> str:
-        return "quasi-Poisson, log link"
-
 
 class QuasiBinomial(_Quasi, Binomial):
     name = "quasibinomial"
-    ratio = "odds ratio"
 
     def validate(self, response: Response, index: pd.Index, notes: Notes) -> Response:
         response.require((response.y >= 0) & (response.y <= 1), index, self.name, "a share from 0 to 1")

@@ -74,6 +74,11 @@ class Response:
         return np.ones(len(self.y)) if self.weights is None else self.weights
 
     @property
+    def has_whole_weights(self) -> bool:
+        """Whether the weights can be counts of rows."""
+        return bool((self.row_weights == np.round(self.row_weights)).all())
+
+    @property
     def row_offsets(self) -> np.ndarray:
         return np.zeros(len(self.y)) if self.offset is None else self.offset
 

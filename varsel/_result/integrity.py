@@ -11,6 +11,7 @@ import numpy as np
 from varsel._data.coding import block_width
 from varsel._data.recipe import Recipe
 from varsel._data.variables import Variable
+from varsel._families.family import Family
 from varsel._result.extras import PenaltyPath, Screening
 from varsel._result.record import Record
 from varsel._support.machine import MOST_COLUMNS
@@ -20,7 +21,7 @@ _hints = cache(get_type_hints)
 
 def _conforms(value: Any, kind: Any) -> bool:
     origin, parts = get_origin(kind), get_args(kind)
-    if kind is Any or isinstance(value, Variable):
+    if kind is Any or isinstance(value, Variable | Family):
         return True
     if origin is UnionType:
         return any(_conforms(value, part) for part in parts)

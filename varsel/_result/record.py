@@ -9,6 +9,7 @@ import pandas as pd
 from varsel._data.recipe import Recipe
 from varsel._families.estimates import Details, Estimates
 from varsel._families.family import Family
+from varsel._families.likelihood import Likelihood
 from varsel._families.response import Response
 from varsel._result.aliasing import Aliasing
 
@@ -125,3 +126,13 @@ class Record:
     @property
     def score(self) -> float:
         return self.cv.table[self.cv.chosen][2] if self.cv else self.selection.models[0].score
+
+    def row_scores(self) -> np.ndarray:
+        """For each of the `rows`, its weighted part of the score, with a column for each of the estimates' `params`.
+
+        They are not divided by a dispersion, so with S for them and U for the `unscaled_covariance`, the sandwich is
+        U S'S U. Theta and a gamma shape are taken as known, and a ridge and a kinship have no part in them.
+        """
+        assert self.rows is not None
+        likelihood = Likelihood(self.family, self.rows.response, self.estimates.intercept)
+        return likelihood.row_scores(self.estimates, self.rows.columns)

@@ -7,6 +7,7 @@ from html import escape
 
 import numpy as np
 
+from varsel._families import display
 from varsel._result.record import Record
 from varsel._result.statistics import Statistics
 from varsel._support.errors import count_of
@@ -108,19 +109,19 @@ def _facts(fit: Statistics, record: Record) -> dict[str, str]:
 def _model_name(record: Record) -> str:
     if record.variance_ratio is not None:
         return f"GLS, variance ratio {record.variance_ratio:.4g}"
-    return record.family.title(record.weighted)
+    return display.title(record.family, record.weighted)
 
 
 def _measures(fit: Statistics, record: Record) -> dict[str, str]:
-    *own, last = record.family.summary_rows(record.estimates).items()
+    *own, last = display.measures(record.family, record.estimates).items()
     likelihood = {"Log-Likelihood:": number(fit.llf, 2), "AIC:": number(fit.aic, 2), "BIC:": number(fit.bic, 2)}
     return dict(own) | likelihood | dict([last]) | {"Df Model:": str(fit.df_model), "Df Residuals:": str(fit.df_resid)}
 
 
 def _coefficients(fit: Statistics, record: Record, alpha: float) -> list[list[str]]:
     """Where the family has a ratio, that and its interval take the place of the coefficient's interval."""
-    estimates, ratio, errors = record.estimates, record.family.ratio, fit._errors
-    params, ends, blocks = estimates.params, fit.conf_int(alpha).to_numpy(), record.family.blocks(estimates)
+    estimates, ratio, errors = record.estimates, display.ratio_name(record.family), fit._errors
+    params, ends, blocks = estimates.params, fit.conf_int(alpha).to_numpy(), display.blocks(record.family, estimates)
     letter, sizes = "t" if estimates.scale_is_estimated else "z", errors
     columns = {
         "": list(fit._names.get_level_values(-1)),

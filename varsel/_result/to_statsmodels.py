@@ -17,6 +17,7 @@ from statsmodels.stats.contrast import WaldTestResults
 
 from varsel._data.coding import block_width
 from varsel._data.table import as_frame
+from varsel._families.statsmodels_fits import statsmodels_fit
 from varsel._formula.syntax import code_of, names_in
 from varsel._result import storage
 from varsel._result.prediction import Prediction
@@ -247,7 +248,7 @@ def _fit(fit: Prediction) -> Any:
     x = pd.DataFrame(_with_intercept(rows.columns, record), index=rows.index, columns=fit._column_names)
     y = pd.Series(rows.response.y, index=rows.index, name=record.response, copy=True)
     if rows.kinship is None:
-        return record.family.statsmodels_fit(models, rows.response, y, x, record.estimates)
+        return statsmodels_fit(models, record.family, rows.response, y, x, record.estimates)
     covariance = np.diag(1 / rows.response.row_weights) + np.multiply(record.variance_ratio or 0, rows.kinship)
     return models.GLS(y, x, covariance, hasconst=record.estimates.intercept).fit()
 
