@@ -1,5 +1,5 @@
 from .diagonal cimport DiagonalAscent
-from .node cimport Node
+from .least_squares_node cimport Node
 from .problem cimport CoreProblem
 from .relaxation cimport Relaxation
 from .support cimport Arena

@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport INFINITY, ldexp, sqrt
 from libc.string cimport memcpy
 
-from .node cimport least_rss, shortfall, trim
+from .least_squares_node cimport least_rss, shortfall, trim
 from .problem cimport ALIASED
 from .relaxation cimport largest
 from .triangle cimport Triangle

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from varsel._core.exact import Explorer, root
+from varsel._core.least_squares_bound import Explorer, root
 from varsel._core.pool import Pool
 from varsel._core.problem import CoreProblem
 from varsel._core.signs import lagrangian

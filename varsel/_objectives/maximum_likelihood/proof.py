@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from varsel._core.likelihood_tree import LikelihoodExplorer, NoConvergenceError, root
+from varsel._core.likelihood_bound import LikelihoodExplorer, NoConvergenceError, root
 from varsel._core.newton import Fitter
 from varsel._core.pool import Pool
 from varsel._core.problem import CoreProblem

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Collection, Iterable
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
-from varsel._core.exact import entry_thresholds
+from varsel._core.least_squares_bound import entry_thresholds
 from varsel._core.pool import Pool
 from varsel._core.problem import CoreProblem
 from varsel._core.state import State

@@ -17,7 +17,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from .node cimport Node, Steering, least_rss, shortfall, trim
+from .least_squares_node cimport Node, Steering, least_rss, shortfall, trim
 from .perspective cimport PerspectiveBound
 from .pool cimport Pool
 from .problem cimport ALIASED, CoreProblem, Links
