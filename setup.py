@@ -25,7 +25,8 @@ LEVEL = [] if "-O0" in os.environ.get("CFLAGS", "").split() else ["-O3"]
 FLAGS = [] if sys.platform == "win32" else [*LEVEL, "-g0", "-fno-math-errno"]
 
 setup(
-    # varsel/r_bridge is a link, so that a checkout has the layout of an installation. Windows and the sdist lack it.
+    # varsel/r_bridge is a link, so that a checkout has the layout of an installation: mypy and editors do not read
+    # package_dir, and nor does Python in a checkout that is not installed. Windows and the sdist lack the link.
     packages=sorted({*find_packages(include=["varsel*"]), "varsel.r_bridge"}),
     package_dir={"varsel": "varsel", "varsel.r_bridge": "r_bridge"},
     ext_modules=cythonize(
