@@ -19,6 +19,7 @@ from .simd cimport kernels, padded
 from .tableau cimport copy, release, row_of
 
 cdef enum:
+    # They find a root to four digits, which is more than steering needs.
     BISECTIONS = 14
 
 # A step that would change D[j], and the room that is left above it, by less than this share is not worth an update.
@@ -27,6 +28,10 @@ cdef double NEGLIGIBLE = 0.03
 cdef double EARLY = 0.3
 # The diagonal is shrunk by this factor before it is used.
 cdef double SAFETY = 0.9999
+# Every column of a term has a claim of this much of a price on the term's, so that none is left with a price of zero.
+cdef double LEAST_CLAIM = 0.1
+# A few units in the last place.
+cdef double ROUNDING = 1e-15
 
 
 cdef inline double best_root(double pull, double barrier, double weight) noexcept nogil:
@@ -144,7 +149,7 @@ cdef class DiagonalAscent:
             return
         for j in range(w.m):
             pull = self.gradient[j] - self.point[j] / w.d[j]
-            self.prices[j] = pull * pull / (self.diagonal[j] - 1 / w.d[j]) + 0.1 * price
+            self.prices[j] = pull * pull / (self.diagonal[j] - 1 / w.d[j]) + LEAST_CLAIM * price
             self.totals[self.problem.term_of[w.column[j]]] += self.prices[j]
         for j in range(w.m):
             term = self.problem.term_of[w.column[j]]
@@ -158,7 +163,7 @@ cdef class DiagonalAscent:
         """
         cdef Tableau* t = &self.inverse
         cdef int j, m = free.m
-        cdef double margin = 2 * ALIASED + 1e-15 * m * m
+        cdef double margin = 2 * ALIASED + ROUNDING * m * m
         copy(t, free, m)
         for j in range(m):
             self.diagonal[j] = SAFETY * self.diagonal[j] - 2 * margin

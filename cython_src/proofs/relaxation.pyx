@@ -22,19 +22,29 @@ from .support cimport Halt
 from .tableau cimport release, reserve, row_of, solve
 
 cdef enum:
-    # The descent takes turns of two passes. A thorough one goes on for longer, with a Newton step after each turn.
+    # The descent takes so many turns of two passes, after which coordinate descent gains little.
     QUICK_TURNS = 3
+    # A thorough one goes on to this many, with a Newton step after each turn.
     THOROUGH_TURNS = 5
+    # Newton's steps for the share of a term. It only steers, so it need not be exact.
     SHARE_STEPS = 4
+    # The lengths that a Newton step is tried at before it is given up.
     STEP_LENGTHS = 3
+    # The prices that `relax_ridge` tries on its way to a size.
     RIDGE_SOLVES = 4
-    # No Newton step is taken in more columns than this.
+    # No Newton step is taken in more columns than this, since its cost is their cube.
     MOST_ACTIVE = 300
 
 # An allowance for the rounding error of an entry of g, for each unit of the point's absolute sum.
 cdef double ROUNDING = 1e-14
 # One call of `relax_ridge` moves the price by at most this factor.
 cdef double PRICE_RANGE = 1.6
+# There the diagonal is this share of the ridge, so that the rest of the cross-products stays definite.
+cdef double RIDGE_SHARE = 0.999
+# A descent that cannot reach its target ends once it could gain no more than this share of a price.
+cdef double CLOSE_ENOUGH = 0.3
+# A Newton step that fails is shortened by this factor.
+cdef double SHORTENING = 0.3
 
 
 cdef void largest(const double* values, int n, double* out, int count) noexcept nogil:
@@ -89,11 +99,12 @@ cdef class Relaxation:
         self.work += m * (0.5 * m + 60)
 
         for turn in range(n_turns + 1):
-            for _ in range(2 if turn else 0):
-                if self.problem.plain:
-                    self.descend_columns(free)
-                else:
-                    self.descend_terms(free)
+            if turn > 0:  # the point that was given may be good enough
+                for _ in range(2):
+                    if self.problem.plain:
+                        self.descend_columns(free)
+                    else:
+                        self.descend_terms(free)
             lower = self.lower_bound(free)
             if lower >= target:
                 break
@@ -102,7 +113,7 @@ cdef class Relaxation:
                 assign(self.best_point, self.point, m)
                 assign(self.best_residual, self.residual, m)
             upper = self.upper_bound(free)
-            if upper - best < min(target - upper, 0.3 * price):
+            if upper - best < min(target - upper, CLOSE_ENOUGH * price):
                 break
             if QUICK_TURNS <= turn < n_turns:
                 self.newton_step(free, upper)
@@ -217,7 +228,7 @@ cdef class Relaxation:
             self.work += 0.5 * m * m
             if self.upper_bound(free) < upper:
                 return 0
-            length *= 0.3
+            length *= SHORTENING
         assign(b, self.old_point, m)
         assign(self.residual, self.old_residual, m)
         return 0
@@ -287,7 +298,7 @@ def relax_ridge(CoreProblem problem, double price, int size, Halt halt):
     cdef double lowest = price / PRICE_RANGE, highest = price * PRICE_RANGE
     cdef int j, turn, m = 0
     for j in range(problem.n_columns):
-        diagonal[j] = 0.999 * problem.ridge
+        diagonal[j] = RIDGE_SHARE * problem.ridge
         if not problem.forced[problem.term_of[j]]:
             columns[m] = j
             m += 1

@@ -7,6 +7,8 @@ from .support cimport Arena, Halt
 
 # A column enters the sign-constrained fit only if it lowers the RSS by this share of the total.
 cdef double LEAST_GAIN = 1e-14
+# That fit takes about a step for each column. After so many, rounding has made it go round in circles.
+cdef int STEPS_PER_COLUMN = 10
 
 
 cdef double fitted_excess(Fitter fitter, State state) noexcept nogil:
@@ -14,8 +16,9 @@ cdef double fitted_excess(Fitter fitter, State state) noexcept nogil:
     cdef int a
     if not state.problem.constrained:
         return 0
-    for a in range(state.size if state.problem.has_signs else 0):  # the step not taken has their last digits
-        state.row[state.swept[a]] = fitter.current[a] + fitter.converged * fitter.step[a]
+    if state.problem.has_signs:
+        for a in range(state.size):  # the step not taken has their last digits
+            state.row[state.swept[a]] = fitter.current[a] + (fitter.step[a] if fitter.converged else 0)
     return state.excess(state.row)
 
 
@@ -64,7 +67,7 @@ def lagrangian(CoreProblem problem, Halt halt):
     cdef Arena arena = Arena()
     cdef double* last = arena.doubles(p)
     with nogil:
-        for _ in range(10 * p):
+        for _ in range(STEPS_PER_COLUMN * p):
             best, most = -1, LEAST_GAIN
             for j in range(p):
                 if not state.has(j) and state.d[j] > ALIASED and problem.signs[j] * state.r[j] >= 0:
