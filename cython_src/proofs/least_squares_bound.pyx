@@ -1,8 +1,7 @@
-"""Branch and bound.
+"""The bounds of least squares.
 
-A node has some terms in, some out, and the rest free. It holds two views of the free columns: `none`, given the terms
-that are in, and `all`, with every free column swept as well. It also knows the range of sizes at which one of its
-models might still get under the threshold. Three bounds narrow that range, and the node is done when it is empty:
+A node holds two views of its free columns: `none`, given the terms that are in, and `all`, with every free column swept
+as well. Three bounds narrow its sizes:
 
 - no model fits better than `all`;
 - the best one and two more columns are looked for directly in `none`;
@@ -17,13 +16,12 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from .least_squares_node cimport Node, Steering, least_rss, shortfall, trim
+from .least_squares_node cimport LeastSquaresNode, Steering
 from .perspective cimport PerspectiveBound
-from .pool cimport Pool
 from .problem cimport ALIASED, CoreProblem, Links
 from .simd cimport kernels
 from .state cimport State
-from .support cimport Arena, Halt, resize
+from .support cimport resize
 from .tableau cimport (
     Tableau,
     change_basis,
@@ -37,84 +35,55 @@ from .tableau cimport (
     row_of,
     sweep,
 )
+from .tree cimport FREE, IN, OUT, Bound, Tree, inherit, shortfall, trim
 from .triangle cimport Triangle
-
-cdef enum:
-    FREE, IN, OUT
 
 # A pivot under this in a view that has been updated may be mostly rounding error.
 cdef double SUSPECT = 1e-6
-# A term's columns are made orthonormal if there are at most so many, and each has this share of its variation left
-# after those before it. That keeps the work small, and the rounding errors far from the threshold for aliases.
+# A term's columns are made orthonormal only if there are at most so many, which keeps the work small.
 cdef int WIDEST = 64
+# Each must have this share of its variation left after those before it, so that rounding is not taken for an alias.
 cdef double LEAST_SHARE = 0.05
+# Rounding in a sweep adds about this much to an RSS, for each column and each unit of a squared coefficient.
+cdef double ROUNDING = 1e-15
+# A variance inflation adds this share of what a squared coefficient does.
+cdef double INFLATION_SHARE = 0.1
+# In the choice of a branch, a column counts for this share of a price even if `all` would not miss it.
+cdef double LEAST_IMPORTANCE = 0.1
+# Taking in a column that the relaxation takes whole raises no bound, so its importance is this less the share taken.
+cdef double UNTAKEN_IMPORTANCE = 1.5
 # A node whose shortfall is under this many prices has a small subtree, which is not worth putting off.
 cdef double NEARLY_CLOSED = 1.5
 
 
-cdef double entry_threshold(Pool pool, int size, bint each_size, double tolerance) noexcept nogil:
-    if size < pool.problem.min_size:
-        return -INFINITY
-    return pool.problem.rss_to_beat(
-        size, pool.threshold(&pool.by_size[size] if each_size else &pool.overall) - tolerance)
-
-
-def entry_thresholds(Pool pool, bint each_size, double tolerance):
-    """For each size, the RSS that a model must get under to matter: overall, or within its size."""
-    return [entry_threshold(pool, size, each_size, tolerance) for size in range(pool.problem.max_size + 1)]
-
-
-def root(CoreProblem problem):
-    """The whole tree, in the form in which `Explorer.explore` takes and returns subtrees."""
-    status = bytes([IN if problem.forced[term] else FREE for term in range(problem.n_terms)])
-    return -INFINITY, status, problem.min_size, problem.max_size, b""
-
-
 @cython.final
 @cython.no_gc
-cdef class Explorer:
-    """Explores subtrees until a quota of work is spent, and hands back the parts that it did not reach."""
+cdef class LeastSquaresBound(Bound):
+    """The nodes hold `relaxed` if it is given: a problem in which no model fits worse than it does in the tree's."""
 
-    cdef CoreProblem problem
+    # The first scores the models that are offered, and the second gives the views.
     cdef State state, bounding
-    cdef Pool pool
-    cdef Halt halt
     cdef Triangle triangle
     cdef PerspectiveBound perspective
-    cdef Arena arena
-    cdef list left
     cdef Tableau block
-    cdef Node* nodes
-    cdef double* thresholds
-    cdef double* postponed
+    cdef LeastSquaresNode* nodes
+    cdef const double* thresholds
     cdef double* importances
-    cdef char* status
     cdef char* wanted
-    cdef int* trail
     cdef int* columns
-    cdef int n_trail, n_levels
-    # A term that every model of the node under the thresholds has, or -1.
-    cdef int needed
-    cdef bint each_size, can_saturate
-    cdef double tolerance, own_work, quota, inherited
+    # A term that keeps the node in hand from having a diagonal, or -1.
+    cdef int obstacle
+    cdef bint can_saturate
 
-    def __cinit__(self, CoreProblem problem, thresholds, bint each_size, double tolerance, bint can_saturate, Pool pool,
-                  Halt halt, CoreProblem lagrangian=None):
-        cdef Arena arena = Arena()
-        cdef int size
-        self.arena, self.problem, self.pool, self.halt = arena, problem, pool, halt
-        self.each_size, self.tolerance, self.can_saturate = each_size, tolerance, can_saturate
-        self.state, self.triangle = State(problem), Triangle(problem.n_columns, halt)
-        # Under signs the nodes hold the `signs.lagrangian` of the problem, whose fits bound the true ones.
-        self.bounding = self.state if lagrangian is None or lagrangian is problem else State(lagrangian)
-        self.perspective = PerspectiveBound(problem, self.triangle, each_size)
-        self.thresholds, self.importances = arena.doubles(problem.max_size + 1), arena.doubles(problem.n_terms)
-        self.postponed, self.perspective.thresholds = arena.doubles(problem.max_size + 1), self.thresholds
-        for size in range(problem.max_size + 1):
-            self.thresholds[size] = thresholds[size]
-        self.status, self.wanted = arena.flags(problem.n_terms), arena.flags(problem.n_terms)
-        self.trail, self.columns = arena.ints(problem.n_terms), arena.ints(problem.n_columns)
-        self.nodes = <Node*>arena.take((problem.n_free + 2) * sizeof(Node))
+    def __cinit__(self, Tree tree, bint can_saturate, CoreProblem relaxed=None):
+        cdef CoreProblem problem = tree.problem
+        self.can_saturate, self.thresholds = can_saturate, tree.thresholds
+        self.state, self.triangle = State(problem), Triangle(problem.n_columns, tree.halt)
+        self.bounding = self.state if relaxed is None or relaxed is problem else State(relaxed)
+        self.perspective = PerspectiveBound(tree, self.triangle)
+        self.importances, self.wanted = self.arena.doubles(problem.n_terms), self.arena.flags(problem.n_terms)
+        self.columns = self.arena.ints(problem.n_columns)
+        self.nodes = <LeastSquaresNode*>self.arena.take((problem.n_free + 2) * sizeof(LeastSquaresNode))
 
     def __dealloc__(self):
         cdef int depth
@@ -124,57 +93,27 @@ cdef class Explorer:
             release(&self.nodes[depth].all)
             free(self.nodes[depth].point)
 
-    @property
-    def work(self):
-        return self.spent()
-
-    def explore(self, list subtrees, double quota, double cutoff):
-        """A subtree is (lower bound on its scores, status of each term, least size, largest size, start).
-
-        The start is empty, or has what `pack` keeps of the relaxation. A node whose bound reaches the score `cutoff` is
-        handed back, because others are more urgent.
-        """
-        cdef bytes status
-        cdef Node* node = self.level(0)
-        cdef int size
-        self.left, self.quota = [], quota
-        for size in range(self.problem.max_size + 1):
-            self.postponed[size] = self.problem.rss_to_beat(size, cutoff)
-        for subtree in subtrees:
-            if self.halt.raised or (self.spent() >= quota and subtree is not subtrees[0]):
-                self.left.append(subtree)
-                continue
-            self.inherited, status, node.low, node.high, start = subtree
-            memcpy(self.status, <const char*>status, self.problem.n_terms)
-            self.unpack(node, start)
-            with nogil:
-                self.begin(node)
-                self.descend(0)
-        return self.left
-
-    cdef inline double spent(self) noexcept nogil:
+    cdef double spent(self) noexcept nogil:
         cdef double states = self.state.work + (0 if self.bounding is self.state else self.bounding.work)
         return self.own_work + states + self.triangle.work + self.perspective.work()
 
-    cdef Node* level(self, int depth) except NULL nogil:
-        cdef Node* node = &self.nodes[depth]
-        cdef int p = self.problem.n_columns
-        if depth == self.n_levels:
-            node.point = <double*>resize(NULL, (2 * p + self.problem.max_size + 1) * sizeof(double))
-            node.own_diagonal, node.least = node.point + p, node.point + 2 * p
-            self.n_levels += 1
-        return node
+    cdef int allocate(self, int depth) except -1 nogil:
+        cdef LeastSquaresNode* node = &self.nodes[depth]
+        node.point = <double*>resize(NULL, 2 * self.problem.n_columns * sizeof(double))
+        node.own_diagonal, node.sizes = node.point + self.problem.n_columns, &self.tree.sizes[depth]
+        return 0
 
     cdef int list_free_columns(self) noexcept nogil:
         cdef int j, m = 0
         for j in range(self.problem.n_columns):
-            if self.status[self.problem.term_of[j]] == FREE:
+            if self.tree.status[self.problem.term_of[j]] == FREE:
                 self.columns[m] = j
                 m += 1
         return m
 
-    cdef bytes pack(self, const Node* node):
+    cdef bytes pack(self, int depth):
         """The steering and the slack, and then any diagonal and point at the free columns."""
+        cdef const LeastSquaresNode* node = &self.nodes[depth]
         cdef int j, m = self.list_free_columns() if node.diagonal != NULL else 0
         cdef bytearray start = bytearray(sizeof(Steering) + (1 + 2 * m) * sizeof(double))
         cdef Steering* steering = <Steering*><char*>start
@@ -185,7 +124,7 @@ cdef class Explorer:
             values[1 + 2 * j], values[2 + 2 * j] = node.diagonal[self.columns[j]], node.point[self.columns[j]]
         return bytes(start)
 
-    cdef int unpack(self, Node* node, bytes packed) except -1:
+    cdef int unpack(self, LeastSquaresNode* node, bytes packed) except -1:
         cdef bytearray start = bytearray(packed)
         cdef const Steering* steering = <const Steering*><char*>start
         cdef const double* values = <const double*>(steering + 1)
@@ -200,20 +139,20 @@ cdef class Explorer:
                 node.own_diagonal[self.columns[j]], node.point[self.columns[j]] = values[1 + 2 * j], values[2 + 2 * j]
         return 0
 
-    cdef int begin(self, Node* node) except -1 nogil:
-        cdef int size
-        self.offer(-1, -1)
-        if self.bounding is not self.state:
-            self.bounding.move_to(self.wanted)
-        self.bounding.gather(&node.none, self.columns, self.list_free_columns())
-        if not self.problem.plain:
-            self.orthonormalise(&node.none)
-        if node.diagonal == NULL and self.saturates(node):
-            self.perspective.take_ridge(node)
-        node.low = max(node.low, node.none.size + 1)
-        node.has_all, node.floor = False, 0
-        for size in range(node.low, node.high + 1):
-            node.least[size] = self.problem.rss_to_beat(size, self.inherited) * (1 - 1e-12)
+    cdef int begin(self, bytes start) except -1:
+        cdef LeastSquaresNode* node = &self.nodes[0]
+        self.unpack(node, start)
+        with nogil:
+            self.offer(-1, -1)
+            if self.bounding is not self.state:
+                self.bounding.move_to(self.wanted)
+            self.bounding.gather(&node.none, self.columns, self.list_free_columns())
+            if not self.problem.plain:
+                self.orthonormalise(&node.none)
+            if node.diagonal == NULL and self.saturates(node):
+                self.perspective.take_ridge(node)
+        node.sizes.low = max(node.sizes.low, node.none.size + 1)
+        node.has_all, node.sizes.floor = False, 0  # a floor comes with the next `all`
         return 0
 
     cdef int orthonormalise(self, Tableau* t) except -1 nogil:
@@ -237,107 +176,64 @@ cdef class Explorer:
 
     cdef int offer(self, int first, int second) except -1 nogil:
         """Offer the model of the terms that are in, and of these two columns unless they are -1."""
-        cdef int term, size
+        cdef int term
         for term in range(self.problem.n_terms):
-            self.wanted[term] = self.status[term] == IN
+            self.wanted[term] = self.tree.status[term] == IN
         if first >= 0:
             self.wanted[self.problem.term_of[first]] = True
         if second >= 0:
             self.wanted[self.problem.term_of[second]] = True
         self.state.move_to(self.wanted)
-        self.pool.offer(self.state)
-        for size in range(self.problem.max_size + 1):
-            if size == self.state.size or not self.each_size:
-                self.thresholds[size] = min(
-                    self.thresholds[size], entry_threshold(self.pool, size, self.each_size, self.tolerance))
+        self.tree.pool.offer(self.state)
+        self.tree.lower_thresholds(self.state.size)
         return 0
 
-    cdef int descend(self, int depth) except -1 nogil:
-        """Take the most telling free term; explore the models with it, then go on without it."""
-        cdef Node* node = &self.nodes[depth]
-        cdef Node* child = self.level(depth + 1)
-        cdef int term, before, obstacle, start = self.n_trail
-        cdef bint first = depth == 0, needed
-        while self.narrow(node):
-            if self.halt.raised or (not first and self.spent() >= self.quota) or self.can_wait(node):
-                with gil:
-                    self.hand_back(node)
-                break
-            first = False
-            needed = self.needed >= 0
-            obstacle = self.perspective.obstacle(node)
-            if obstacle < 0 and not self.saturates(node) and self.perspective.wants_diagonal(
-                    node, self.spent(), not needed):
-                self.perspective.fit_diagonal(node)
-                node.steering.fitted_at = self.spent()
-                node.has_all = node.has_all and self.uses_all(node)
-                continue
-            term, before = self.needed if needed else obstacle if obstacle >= 0 else self.choose(node), self.n_trail
-            node.steering.branchings += not needed
-            if self.take_in(node, child, term):
-                if obstacle >= 0:  # the child is as much in need of a first diagonal
-                    child.steering.fitted_at = node.steering.fitted_at
-                self.descend(depth + 1)
-            self.undo(before)
-            if needed or not self.leave_out(node, term):
-                break
-        self.undo(start)
-        return 0
-
-    cdef inline bint saturates(self, const Node* node) noexcept nogil:
+    cdef inline bint saturates(self, const LeastSquaresNode* node) noexcept nogil:
         """Whether the free columns could fit the rows exactly, were it not for a ridge."""
         return self.can_saturate and node.none.size + node.none.m >= self.problem.capacity
 
-    cdef inline bint uses_all(self, const Node* node) noexcept nogil:
-        return node.diagonal == NULL or self.each_size
+    cdef inline bint uses_all(self, const LeastSquaresNode* node) noexcept nogil:
+        return node.diagonal == NULL or self.tree.each_size
 
-    cdef bint can_wait(self, const Node* node) noexcept nogil:
-        return shortfall(node, self.postponed) == 0 and (
-            shortfall(node, self.thresholds) > NEARLY_CLOSED * self.perspective.price(node))
+    cdef bint is_nearly_closed(self, int depth) noexcept nogil:
+        cdef const LeastSquaresNode* node = &self.nodes[depth]
+        return not shortfall(node.sizes, self.thresholds) > NEARLY_CLOSED * self.perspective.price(node)
 
-    cdef int hand_back(self, Node* node) except -1:
-        cdef double bound = INFINITY
-        cdef int size
-        for size in range(node.low, node.high + 1):
-            bound = min(bound, self.problem.score(size, least_rss(node, size)))
-        status = self.status[:self.problem.n_terms]
-        self.left.append((max(bound, self.inherited), status, node.low, node.high, self.pack(node)))
-        return 0
-
-    cdef int narrow(self, Node* node) except -1 nogil:
-        """Apply the bounds, cheapest first, and return whether any size is left."""
+    cdef int narrow(self, int depth) except -1 nogil:
+        """Apply the bounds, cheapest first."""
+        cdef LeastSquaresNode* node = &self.nodes[depth]
         cdef int size = node.none.size, m = node.none.m
         self.own_work += 200
         self.needed = -1
-        node.high = min(node.high, size + m)
-        if not trim(node, self.thresholds):
+        node.sizes.high = min(node.sizes.high, size + m)
+        if not trim(node.sizes, self.thresholds):
             return False
-        if self.uses_all(node) and not (node.has_all or node.high <= size + 2 or self.saturates(node)):
+        if self.uses_all(node) and not (node.has_all or node.sizes.high <= size + 2 or self.saturates(node)):
             self.sweep_all(node)
-            if not trim(node, self.thresholds):
+            if not trim(node.sizes, self.thresholds):
                 return False
-        if node.low <= size + 2 and not self.try_additions(node):
+        if node.sizes.low <= size + 2 and not self.try_additions(node):
             return False
         return node.diagonal == NULL or (self.perspective.relax(node) and self.fix_terms(node))
 
-    cdef int fix_terms(self, Node* node) except -1 nogil:
+    cdef int fix_terms(self, LeastSquaresNode* node) except -1 nogil:
         """Leave out the terms that the relaxation rules out, note one that it needs, and return whether to go on."""
         cdef const double* gains = self.perspective.relaxation.gains
-        cdef int j, term, m = node.none.m, before = self.n_trail
+        cdef int j, term, n_out = 0
         cdef double most = self.perspective.too_large
-        for j in range(m):
+        for j in range(node.none.m):
             term = self.problem.term_of[node.none.column[j]]
             if gains[j] < self.perspective.too_small:
-                self.mark(term, OUT, self.problem.dependents)
+                n_out += self.tree.mark(term, OUT)
             elif gains[j] > most:
                 self.needed, most = term, gains[j]
-        if self.n_trail == before:
+        if n_out == 0:
             return True
-        if self.needed >= 0 and self.status[self.needed] == OUT:
+        if self.needed >= 0 and self.tree.status[self.needed] == OUT:
             return False
-        return self.drop_last(node, self.move_last(node)) and trim(node, self.thresholds)
+        return self.drop_last(node, self.move_last(node)) and trim(node.sizes, self.thresholds)
 
-    cdef int sweep_all(self, Node* node) except -1 nogil:
+    cdef int sweep_all(self, LeastSquaresNode* node) except -1 nogil:
         """Make the `all` view from `none`."""
         cdef Tableau* t = &node.all
         cdef int j
@@ -348,12 +244,17 @@ cdef class Explorer:
         self.triangle.close()
         if node.has_all:
             for j in range(t.m):
-                worst += t.r[j] * t.r[j] - 0.1 * min(t.d[j], 0.0)
-            node.slack = 1e-15 * (worst + self.problem.n_columns)
-            node.floor, node.high = t.rss - node.slack, min(node.high, t.size)
+                worst += t.r[j] * t.r[j] - INFLATION_SHARE * min(t.d[j], 0.0)
+            node.slack = ROUNDING * (worst + self.problem.n_columns)
+            node.sizes.floor, node.sizes.high = t.rss - node.slack, min(node.sizes.high, t.size)
         return 0
 
-    cdef int try_additions(self, Node* node) except -1 nogil:
+    cdef inline int next_addition(self, const Tableau* t, int first) noexcept nogil:
+        """The first column from this one on that takes the RSS under the threshold, or `t.m`."""
+        cdef double gain = max(t.rss - self.thresholds[t.size + 1], -1.0)
+        return kernels.first_gain(t.d, t.r, t.r, 0, 0, gain, ALIASED, first, t.m)
+
+    cdef int try_additions(self, LeastSquaresNode* node) except -1 nogil:
         """Settle the sizes one and two above the node's, and return whether any size is left.
 
         In a plain problem the additions that get under the threshold are models, and are offered. In any other they
@@ -362,18 +263,17 @@ cdef class Explorer:
         cdef const Tableau* t = &node.none
         cdef int i, j, size = t.size
         cdef double inverse, rss
-        if node.low == size + 1:
-            j = kernels.first_gain(t.d, t.r, t.r, 0, 0, max(t.rss - self.thresholds[size + 1], -1.0), ALIASED, 0, t.m)
+        if node.sizes.low == size + 1:
+            j = self.next_addition(t, 0)
             while j < t.m:
                 if not self.problem.plain:
                     return True
                 self.offer(t.column[j], -1)
-                j = kernels.first_gain(t.d, t.r, t.r, 0, 0, max(t.rss - self.thresholds[size + 1], -1.0), ALIASED,
-                                       j + 1, t.m)
-            node.low += 1
-            if not trim(node, self.thresholds):
+                j = self.next_addition(t, j + 1)
+            node.sizes.low += 1
+            if not trim(node.sizes, self.thresholds):
                 return False
-        if node.low == size + 2:
+        if node.sizes.low == size + 2:
             self.own_work += t.m * (t.m + 60.0)
             for i in range(1, t.m):
                 if not t.d[i] > ALIASED:
@@ -385,35 +285,40 @@ cdef class Explorer:
                                            max(rss - self.thresholds[size + 2], -1.0), ALIASED, j, i)
                     if j == i:
                         break
-                    if not self.problem.plain or self.halt.raised:
+                    if not self.problem.plain or self.tree.halt.raised:
                         return True
                     self.offer(t.column[i], t.column[j])
                     j += 1
-            node.low += 1
-        return trim(node, self.thresholds)
+            node.sizes.low += 1
+        return trim(node.sizes, self.thresholds)
 
-    cdef bint has_rival(self, int term) noexcept nogil:
-        """Whether another term of one of its exclusive lists is in."""
-        cdef Links lists = self.problem.lists, listed = self.problem.listed
-        cdef int i, j
-        for i in range(lists.start[term], lists.start[term + 1]):
-            for j in range(listed.start[lists.terms[i]], listed.start[lists.terms[i] + 1]):
-                if self.status[listed.terms[j]] == IN and listed.terms[j] != term:
-                    return True
-        return False
+    cdef int strengthen(self, int depth) except -1 nogil:
+        """Fit the relaxation's diagonal, if that is due."""
+        cdef LeastSquaresNode* node = &self.nodes[depth]
+        self.obstacle = self.perspective.obstacle(node)
+        if self.obstacle >= 0 or self.saturates(node):
+            return False
+        if not self.perspective.wants_diagonal(node, self.spent(), self.needed < 0):
+            return False
+        self.perspective.fit_diagonal(node)
+        node.steering.fitted_at = self.spent()
+        node.has_all = node.has_all and self.uses_all(node)
+        return True
 
-    cdef int choose(self, const Node* node) noexcept nogil:
-        """The free term to branch on. A margin also counts for its dependents, which leave with it.
-
-        The rivals of terms that are in come first, because they can only leave.
-        """
+    cdef int choose(self, int depth) except -1 nogil:
+        """The most important term. A margin also counts for its dependents, which leave with it."""
+        cdef LeastSquaresNode* node = &self.nodes[depth]
         cdef const Tableau* t = &node.all if node.has_all else &node.none
         cdef Links margins = self.problem.margins
         cdef int i, j, term, best = self.problem.term_of[t.column[0]]
         cdef double importance
-        for j in range(t.m if self.problem.n_lists else 0):
-            if self.has_rival(self.problem.term_of[t.column[j]]):
-                return self.problem.term_of[t.column[j]]
+        node.steering.branchings += 1
+        if self.obstacle >= 0:
+            return self.obstacle
+        if self.problem.n_lists:
+            for j in range(t.m):
+                if self.tree.has_rival(self.problem.term_of[t.column[j]]):
+                    return self.problem.term_of[t.column[j]]
         for j in range(t.m):
             self.importances[self.problem.term_of[t.column[j]]] = 0
         for j in range(t.m):
@@ -427,7 +332,7 @@ cdef class Explorer:
                 best = term
         return best
 
-    cdef inline double importance(self, const Node* node, int j) noexcept nogil:
+    cdef inline double importance(self, const LeastSquaresNode* node, int j) noexcept nogil:
         """How much the bounds lean on a column: in `all`, in the relaxation, or failing both, on its own."""
         cdef const Tableau* t = &node.all if node.has_all else &node.none
         cdef double weight, price = node.steering.price, pivot = -t.d[j] if node.has_all else t.d[j]
@@ -438,24 +343,14 @@ cdef class Explorer:
             return t.r[j] * t.r[j] / pivot
         weight = fabs(node.point[column])
         if node.has_all:
-            return weight * sqrt(node.none.d[j]) * (t.r[j] * t.r[j] / pivot + 0.1 * price)
-        # Taking in a column that the relaxation already takes whole would raise no bound.
-        return weight * sqrt(pivot) * (1.5 - min(weight * sqrt(node.diagonal[column] / price), 1.0))
+            return weight * sqrt(node.none.d[j]) * (t.r[j] * t.r[j] / pivot + LEAST_IMPORTANCE * price)
+        return weight * sqrt(pivot) * (UNTAKEN_IMPORTANCE - min(weight * sqrt(node.diagonal[column] / price), 1.0))
 
-    cdef void mark(self, int term, char status, Links links) noexcept nogil:
-        """Give a status to a term and its links, where they are free."""
-        cdef int i, other
-        for i in range(links.start[term], links.start[term + 1] + 1):
-            other = links.terms[i] if i < links.start[term + 1] else term
-            if self.status[other] == FREE:
-                self.status[other], self.trail[self.n_trail] = status, other
-                self.n_trail += 1
-
-    cdef int move_last(self, Node* node) noexcept nogil:
+    cdef int move_last(self, LeastSquaresNode* node) noexcept nogil:
         """Move the columns that are no longer free to the end, and return how many stay free."""
         cdef int i, m = node.none.m
         for i in range(m - 1, -1, -1):
-            if self.status[self.problem.term_of[node.none.column[i]]] != FREE:
+            if self.tree.status[self.problem.term_of[node.none.column[i]]] != FREE:
                 m -= 1
                 exchange(&node.none, i, m)
                 if node.has_all:
@@ -463,45 +358,38 @@ cdef class Explorer:
         self.own_work += (20 + 10 * (node.none.m - m)) * node.none.m
         return m
 
-    cdef inline void undo(self, int length) noexcept nogil:
-        while self.n_trail > length:
-            self.n_trail -= 1
-            self.status[self.trail[self.n_trail]] = FREE
-
-    cdef int take_in(self, Node* node, Node* child, int term) except -1 nogil:
-        """Make the child that has the term, and return whether it needs exploring."""
+    cdef int take_in(self, int depth, const int* terms, int n) except -1 nogil:
+        cdef LeastSquaresNode* node = &self.nodes[depth]
+        cdef LeastSquaresNode* child = &self.nodes[depth + 1]
         cdef const Tableau* grown = &node.none
-        cdef int j, m, before = self.n_trail
-        self.mark(term, IN, self.problem.margins)
-        for j in range(before, self.n_trail if self.problem.n_lists else 0):
-            if self.has_rival(self.trail[j]):
+        cdef int j, m
+        for j in range(n):
+            if self.problem.n_lists and self.tree.has_rival(terms[j]):
                 return False
         m = self.move_last(node)
         for j in range(node.none.m - 1, m - 1, -1):
             if grown.d[j] > ALIASED:
-                if grown.size == node.high:
+                if grown.size == node.sizes.high:
                     return False
                 eliminate(&child.none, grown, j)
                 grown = &child.none
                 self.own_work += j * j
         if grown == &node.none:
-            if not self.problem.is_margin(term):
+            if not self.problem.is_margin(terms[n - 1]):
                 return False
             copy(&child.none, grown, m)
         child.none.m = m
-        if child.none.size >= node.low and child.none.rss < self.thresholds[child.none.size]:
+        if child.none.size >= node.sizes.low and child.none.rss < self.thresholds[child.none.size]:
             self.offer(-1, -1)
 
-        child.low, child.high = max(node.low, child.none.size + 1), min(node.high, child.none.size + m)
-        child.floor, child.slack, child.steering = node.floor, node.slack, node.steering
-        for j in range(child.low, child.high + 1):
-            child.least[j] = node.least[j]
-        if not trim(child, self.thresholds):
+        inherit(child.sizes, node.sizes, child.none.size + 1, child.none.size + m)
+        child.slack, child.steering = node.slack, node.steering
+        if not trim(child.sizes, self.thresholds):
             return False
-        if child.low <= child.none.size + 2 and not self.try_additions(child):
+        if child.sizes.low <= child.none.size + 2 and not self.try_additions(child):
             return False
         child.has_all, child.diagonal = node.has_all, node.diagonal
-        if self.needed < 0:
+        if self.needed < 0 and self.obstacle < 0:  # past an obstacle, the child is as much in need of a first diagonal
             child.steering.fitted_at = self.spent()
         if node.diagonal != NULL:
             memcpy(child.point, node.point, self.problem.n_columns * sizeof(double))
@@ -514,34 +402,34 @@ cdef class Explorer:
                 self.own_work += m * m
         return True
 
-    cdef int leave_out(self, Node* node, int term) except -1 nogil:
-        """Take the term out of the node, and return whether any size is left."""
-        self.mark(term, OUT, self.problem.dependents)
+    cdef int leave_out(self, int depth, const int* terms, int n) except -1 nogil:
+        cdef LeastSquaresNode* node = &self.nodes[depth]
         return self.drop_last(node, self.move_last(node))
 
-    cdef int drop_last(self, Node* node, int m) except -1 nogil:
+    cdef int drop_last(self, LeastSquaresNode* node, int m) except -1 nogil:
         """Keep the first m columns, and return whether any size is left."""
         cdef Tableau* t = &node.all
         cdef int j
         cdef bint full_rank = node.has_all and t.size == node.none.size + t.m
-        node.none.m, node.high = m, min(node.high, node.none.size + m)
+        node.none.m, node.sizes.high = m, min(node.sizes.high, node.none.size + m)
         if not (m and node.has_all):
             return m > 0
         for j in range(t.m - 1, m - 1, -1):
             if not is_swept(t.d[j]):
                 continue
             if full_rank:
-                node.floor = t.rss - t.r[j] * t.r[j] / t.d[j] - node.slack
-                if not trim(node, self.thresholds):
+                node.sizes.floor = t.rss - t.r[j] * t.r[j] / t.d[j] - node.slack
+                if not trim(node.sizes, self.thresholds):
                     return False
             eliminate(t, t, j)
             self.own_work += j * j
         t.m = m
-        for j in range(0 if full_rank else m):
-            if t.d[j] > SUSPECT:
-                sweep(t, j)
-            elif t.d[j] > ALIASED:
-                node.has_all = False
-                return True
-        node.floor, node.high = t.rss - node.slack, min(node.high, t.size)
+        if not full_rank:  # aliased columns may take the place of those that left
+            for j in range(m):
+                if t.d[j] > SUSPECT:
+                    sweep(t, j)
+                elif t.d[j] > ALIASED:
+                    node.has_all = False
+                    return True
+        node.sizes.floor, node.sizes.high = t.rss - node.slack, min(node.sizes.high, t.size)
         return True

@@ -8,9 +8,10 @@ cimport cython
 from libc.math cimport INFINITY, ldexp, sqrt
 from libc.string cimport memcpy
 
-from .least_squares_node cimport least_rss, shortfall, trim
 from .problem cimport ALIASED
 from .relaxation cimport largest
+from .tableau cimport is_swept
+from .tree cimport Sizes, least_loss, shortfall, trim
 from .triangle cimport Triangle
 
 cdef enum:
@@ -20,110 +21,138 @@ cdef enum:
     SHALLOW = 5
     # Each aliased column at least doubles the nodes that need a first diagonal, so only so many are branched on.
     MOST_ALIASED = 6
-    # Among more than MANY columns, the first fit ends early if it is still HOPELESS prices short, so that the default
-    # can give up cheaply.
+    # Among more columns than this, the first fit may end early, so that the default can give up cheaply.
     MANY = 500
+    # It does so if it is still this many prices short.
     HOPELESS = 30
+    # A diagonal is not judged by its shortfall until there have been so many branchings since it was fitted.
+    LEAST_BRANCHINGS = 3
+    # The subtree doubles with each size. With this many, a relaxation is tried if the last was at most a price short.
+    SIZES_WORTH_A_PRICE = 3
+    # The largest sizes are bounded at so many lower prices.
+    LOWER_PRICES = 3
 
 # The relaxation is not used on columns whose inverse has an entry above this.
 cdef double WORST_CONDITION = 1e9
-# A ridge of at least this serves as a diagonal, at this share of its size.
-cdef double LEAST_RIDGE = 1e-6, RIDGE_SHARE = 0.99
-# The barrier's weight falls with each pass. The best of each size need a diagonal that suits many prices, so there it
-# stops sooner.
-cdef double FIRST_BARRIER = 1.5, BARRIER_FALL = 0.7, LAST_BARRIER = 0.05, LAST_BARRIER_EACH_SIZE = 0.5
-# A node fits its diagonal anew once its subtree has cost about this many times m**3, or the larger number if it is
-# shallow; or sooner, once its shortfall in prices times the branchings since the last fit is over STALE.
-cdef double REFIT_AFTER = 8, SHALLOW_REFIT_AFTER = 75, STALE = 6
+# A smaller ridge than this is lost in rounding, and does not serve as a diagonal.
+cdef double LEAST_RIDGE = 1e-6
+# The diagonal is this share of the ridge, so that the rest of the cross-products stays definite.
+cdef double RIDGE_SHARE = 0.99
+# The barrier's weight starts high, so that the first columns do not take all the room.
+cdef double FIRST_BARRIER = 1.5
+# It falls by this factor with each pass.
+cdef double BARRIER_FALL = 0.7
+# It ends low, for a diagonal that suits the one price.
+cdef double LAST_BARRIER = 0.05
+# The best of each size need a diagonal that suits many prices, so there it stops sooner.
+cdef double LAST_BARRIER_EACH_SIZE = 0.5
+# The weight of the barrier that keeps some diagonal for the columns that are not in doubt.
+cdef double RESERVE = 0.7
+# Every column is in doubt at some size.
+cdef double RESERVE_EACH_SIZE = 2
+# A fit costs a few times m**3, so a node makes a new one once its subtree has cost about this many times that.
+cdef double REFIT_AFTER = 8
+# A shallow node has less to gain, and waits longer.
+cdef double SHALLOW_REFIT_AFTER = 75
+# A diagonal is out of date once the shortfall in prices, times the branchings since its fit, is over this.
+cdef double STALE = 6
+# The least sizes are bounded at this multiple of the node's price, at which the relaxation takes fewer columns.
+cdef double PRICE_RISE = 1.25
+# Each lower price is this multiple of the one before.
+cdef double PRICE_FALL = 0.9
+
+
+cdef inline bint is_well_conditioned(const LeastSquaresNode* node, int j) noexcept nogil:
+    return is_swept(node.all.d[j]) and node.all.d[j] > -WORST_CONDITION
 
 
 @cython.final
 cdef class PerspectiveBound:
-    """Its owner sets `thresholds`: for each size, the RSS that a model must get under."""
-
-    def __cinit__(self, CoreProblem problem, Triangle triangle, bint each_size):
-        self.arena, self.problem, self.each_size = Arena(), problem, each_size
-        self.last_barrier = LAST_BARRIER_EACH_SIZE if each_size else LAST_BARRIER
-        self.relaxation = Relaxation(problem, not each_size)
-        self.ascent = DiagonalAscent(problem, triangle, 2.0 if each_size else 0.7)
+    def __cinit__(self, Tree tree, Triangle triangle):
+        cdef CoreProblem problem = tree.problem
+        self.arena, self.tree, self.problem, self.thresholds = Arena(), tree, problem, tree.thresholds
+        self.last_barrier = LAST_BARRIER_EACH_SIZE if tree.each_size else LAST_BARRIER
+        self.relaxation = Relaxation(problem, not tree.each_size)
+        self.ascent = DiagonalAscent(problem, triangle, RESERVE_EACH_SIZE if tree.each_size else RESERVE)
         self.ranked, self.scratch = self.arena.doubles(problem.max_size + 1), self.arena.doubles(problem.n_columns)
 
-    cdef double price(self, const Node* node) noexcept nogil:
+    cdef double price(self, const LeastSquaresNode* node) noexcept nogil:
         """The price of a column for the next relaxation, which is of use only if it is positive and finite.
 
         It is the rate at which the thresholds fall over the sizes in question, unless the last relaxation suggests
         that this would take more columns than the largest of them, or fewer than the least.
         """
-        cdef int size = node.none.size, low = node.low, high = node.high
+        cdef int size = node.none.size, low = node.sizes.low, high = node.sizes.high
         cdef double price, last = node.steering.price, taken = max(node.steering.size - size, 0.0) + 1
         if low == high:
             low, high = max(low - 1, self.problem.min_size), min(high + 1, self.problem.max_size)
         price = (self.thresholds[low] - self.thresholds[high]) / (high - low)
         if not 0 < price < INFINITY:
-            price = 0.5 * (node.none.rss - self.thresholds[node.low]) / (node.low - size + 1)
+            price = 0.5 * (node.none.rss - self.thresholds[node.sizes.low]) / (node.sizes.low - size + 1)
         if last > 0:
-            price = max(price, last * sqrt(sqrt(taken / (node.high - size + 1))))
-            price = min(price, last * sqrt(sqrt(taken / (node.low - size + 1))))
+            price = max(price, last * sqrt(sqrt(taken / (node.sizes.high - size + 1))))
+            price = min(price, last * sqrt(sqrt(taken / (node.sizes.low - size + 1))))
         return price
 
-    cdef int relax(self, Node* node) except -1 nogil:
+    cdef int relax(self, LeastSquaresNode* node) except -1 nogil:
         """Bound each size, and return whether any is left.
 
         The bound for k more columns counts the k largest gains. A column with a smaller gain would take the place of
         the least of them, and one of them that is left out would give its place to the next.
         """
+        cdef Sizes* sizes = node.sizes
         cdef int k, size = node.none.size
-        cdef double least, price, short = self.thresholds[node.low] - node.least[node.low]
+        cdef double least, price, short = self.thresholds[sizes.low] - sizes.least[sizes.low]
         self.too_small, self.too_large = -INFINITY, INFINITY
         # Few sizes mean a small subtree, which is not worth the attempt if the last one fell far short.
-        if node.steering.branchings and short > ldexp(node.steering.price, node.high - size - 3):
+        if node.steering.branchings and short > ldexp(node.steering.price, sizes.high - size - SIZES_WORTH_A_PRICE):
             return True
         price = self.price(node)
         if not (0 < price < INFINITY and self.bound_sizes(node, price, self.target(node, price), node.point)):
             return True
         node.steering.price, node.steering.size = price, size + self.relaxation.taken
-        if not trim(node, self.thresholds):
+        if not trim(sizes, self.thresholds):
             return False
         least, self.too_small, self.too_large = self.relaxation.base - node.slack, INFINITY, -INFINITY
-        for k in range(size + 1, node.high + 1):
+        for k in range(size + 1, sizes.high + 1):
             least -= self.ranked[k - size - 1]
-            if k >= node.low and least_rss(node, k) < self.thresholds[k]:
+            if k >= sizes.low and least_loss(sizes, k) < self.thresholds[k]:
                 self.too_small = min(self.too_small, self.ranked[k - size - 1] - (self.thresholds[k] - least))
                 self.too_large = max(self.too_large, self.ranked[k - size] + (self.thresholds[k] - least))
         return True
 
-    cdef int bound_sizes(self, Node* node, double price, double target, double* point) except -1 nogil:
+    cdef int bound_sizes(self, LeastSquaresNode* node, double price, double target, double* point) except -1 nogil:
         """Raise the node's bounds by the relaxation at this price, and return whether that gave a number."""
         cdef int k, size = node.none.size
         cdef double least
         if not self.relaxation.bound(&node.none, node.diagonal, price, target, point):
             return False
         least = self.relaxation.base - node.slack
-        largest(self.relaxation.gains, node.none.m, self.ranked, node.high - size + 1)
-        self.own_work += 10 * node.none.m + 4 * (node.high - size) * (node.high - size)
-        for k in range(size + 1, node.high + 1):
+        largest(self.relaxation.gains, node.none.m, self.ranked, node.sizes.high - size + 1)
+        self.own_work += 10 * node.none.m + 4 * (node.sizes.high - size) * (node.sizes.high - size)
+        for k in range(size + 1, node.sizes.high + 1):
             least -= self.ranked[k - size - 1]
-            if k >= node.low:
-                node.least[k] = max(node.least[k], least)
+            if k >= node.sizes.low:
+                node.sizes.least[k] = max(node.sizes.least[k], least)
         return True
 
-    cdef int bound_ends(self, Node* node) except -1 nogil:
+    cdef int bound_ends(self, LeastSquaresNode* node) except -1 nogil:
         """Bound the largest and the least sizes at prices that suit them, since no one price suits a long range."""
         cdef double price = self.price(node), lower = price
         cdef int _
         if not 0 < price < INFINITY:
             return 0
         memcpy(self.scratch, node.point, self.problem.n_columns * sizeof(double))
-        self.bound_sizes(node, 1.25 * price, INFINITY, self.scratch)
+        self.bound_sizes(node, PRICE_RISE * price, INFINITY, self.scratch)
         memcpy(self.scratch, node.point, self.problem.n_columns * sizeof(double))
-        for _ in range(3):
-            if not trim(node, self.thresholds):
+        for _ in range(LOWER_PRICES):
+            if not trim(node.sizes, self.thresholds):
                 break
-            lower *= 0.9
+            lower *= PRICE_FALL
             self.bound_sizes(node, lower, INFINITY, self.scratch)
         return 0
 
-    cdef int obstacle(self, const Node* node) noexcept nogil:
+    cdef int obstacle(self, const LeastSquaresNode* node) noexcept nogil:
         """A term to branch on so that the free columns come to have full rank, or -1 if there are none or too many.
 
         Branching on a lone column that has no variation left costs nothing, because it can only leave.
@@ -135,11 +164,11 @@ cdef class PerspectiveBound:
             term = self.problem.term_of[node.none.column[j]]
             if not (node.none.d[j] > ALIASED or self.problem.width(term) > 1 or self.problem.is_margin(term)):
                 return term
-            if node.has_all and not -WORST_CONDITION < node.all.d[j] < -0.5:
+            if node.has_all and not is_well_conditioned(node, j):
                 found, count = term, count + 1
         return found if count <= MOST_ALIASED else -1
 
-    cdef bint wants_diagonal(self, const Node* node, double work, bint branches) noexcept nogil:
+    cdef bint wants_diagonal(self, const LeastSquaresNode* node, double work, bint branches) noexcept nogil:
         """Whether to fit it before going on. `work` is all that has been done so far."""
         cdef double m = node.none.m, cost = (work - node.steering.fitted_at) / (m * m * (m + 60))
         cdef int branchings = node.steering.branchings
@@ -149,12 +178,14 @@ cdef class PerspectiveBound:
             return True
         if not (branches and branchings):
             return False
-        if self.each_size or node.high - node.none.size < SHALLOW:
+        if self.tree.each_size or node.sizes.high - node.none.size < SHALLOW:
             return cost > SHALLOW_REFIT_AFTER
-        return cost > REFIT_AFTER or (
-            branchings >= 3 and branchings * shortfall(node, self.thresholds) > STALE * node.steering.price > 0)
+        if cost > REFIT_AFTER:
+            return True
+        return branchings >= LEAST_BRANCHINGS and (
+            branchings * shortfall(node.sizes, self.thresholds) > STALE * node.steering.price > 0)
 
-    cdef void take_ridge(self, Node* node) noexcept nogil:
+    cdef void take_ridge(self, LeastSquaresNode* node) noexcept nogil:
         """Make the problem's ridge the diagonal, unless it is too small or a column is constant.
 
         A term whose columns were made orthonormal may be left with as little as the ridge over its width.
@@ -171,7 +202,7 @@ cdef class PerspectiveBound:
                 return
         node.diagonal, node.steering.fitted_at = node.own_diagonal, 0
 
-    cdef int fit_diagonal(self, Node* node) except -1 nogil:
+    cdef int fit_diagonal(self, LeastSquaresNode* node) except -1 nogil:
         """Make a few passes of the ascent, from the diagonal that the node has, with a falling barrier."""
         cdef double short, price = self.price(node), barrier = node.steering.barrier
         cdef bint usable = 0 < price < INFINITY
@@ -179,7 +210,7 @@ cdef class PerspectiveBound:
         if node.diagonal == NULL:
             barrier = FIRST_BARRIER
             for j in range(node.all.m):
-                usable = usable and -WORST_CONDITION < node.all.d[j] < -0.5
+                usable = usable and is_well_conditioned(node, j)
         node.steering.barrier, node.steering.branchings = self.last_barrier, 0
         if not (usable and self.ascent.start(&node.none, &node.all, node.diagonal, node.point)):
             return 0

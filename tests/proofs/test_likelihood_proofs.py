@@ -142,7 +142,7 @@ def test_a_fit_that_does_not_converge_ends_the_proof(monkeypatch):
     def fail(*arguments):
         raise likelihood_proof.NoConvergenceError
 
-    monkeypatch.setattr(likelihood_proof, "_explore", fail)
+    monkeypatch.setattr(rounds, "_explore", fail)
     with pytest.warns(varsel.ConvergenceWarning, match="could not prove"):
         fit = varsel.select_arrays(*logistic(100, 5), family="binomial", method="exact")
     assert (fit.proven, fit.gap) == (False, None)

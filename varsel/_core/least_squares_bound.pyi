@@ -1,24 +1,8 @@
-from collections.abc import Sequence
-from typing import Any
+from typing import final
 
-from varsel._core.pool import Pool
 from varsel._core.problem import CoreProblem
-from varsel._core.support import Halt
+from varsel._core.tree import Bound, Tree
 
-def entry_thresholds(pool: Pool, each_size: bool, tolerance: float) -> list[float]: ...
-def root(problem: CoreProblem) -> tuple[Any, ...]: ...
-
-class Explorer:
-    work: float
-    def __init__(
-        self,
-        problem: CoreProblem,
-        thresholds: Sequence[float],
-        each_size: bool,
-        tolerance: float,
-        can_saturate: bool,
-        pool: Pool,
-        halt: Halt,
-        lagrangian: CoreProblem | None = None,
-    ) -> None: ...
-    def explore(self, subtrees: list[tuple[Any, ...]], quota: float, cutoff: float) -> list[tuple[Any, ...]]: ...
+@final
+class LeastSquaresBound(Bound):
+    def __init__(self, tree: Tree, can_saturate: bool, relaxed: CoreProblem | None = None) -> None: ...

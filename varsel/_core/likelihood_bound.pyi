@@ -1,25 +1,10 @@
-from collections.abc import Sequence
-from typing import Any
+from typing import final
 
 from varsel._core.newton import Fitter
-from varsel._core.pool import Pool
-from varsel._core.problem import CoreProblem
-from varsel._core.support import Halt
+from varsel._core.tree import Bound, Tree
 
 class NoConvergenceError(ArithmeticError): ...
 
-def root(problem: CoreProblem) -> tuple[Any, ...]: ...
-
-class LikelihoodExplorer:
-    work: float
-    def __init__(
-        self,
-        problem: CoreProblem,
-        fitter: Fitter,
-        thresholds: Sequence[float],
-        each_size: bool,
-        tolerance: float,
-        pool: Pool,
-        halt: Halt,
-    ) -> None: ...
-    def explore(self, subtrees: list[tuple[Any, ...]], quota: float) -> list[tuple[Any, ...]]: ...
+@final
+class LikelihoodBound(Bound):
+    def __init__(self, tree: Tree, fitter: Fitter) -> None: ...

@@ -2,13 +2,10 @@
 
 from functools import partial
 
-from varsel._core.least_squares_bound import Explorer, root
-from varsel._core.pool import Pool
-from varsel._core.problem import CoreProblem
+from varsel._core.least_squares_bound import LeastSquaresBound
 from varsel._core.signs import lagrangian
-from varsel._core.support import Halt
 from varsel._search.running.run import Run
-from varsel._search.subsets.rounds import Assignment, Proof, Subtree, unreachable_sizes
+from varsel._search.subsets.rounds import Proof
 
 # The tree is seldom deeper than this.
 _DEPTH = 100
@@ -26,32 +23,14 @@ def memory_of_proof(run: Run, root_only: bool) -> float:
     return matrix * (3 + depth * (2 if run.problem.aliases else 1)) * run.threads
 
 
-def _explore(
-    each_size: bool,
-    tolerance: float,
-    can_saturate: bool,
-    bounding: CoreProblem | None,
-    problem: CoreProblem,
-    task: Assignment,
-    pool: Pool,
-    halt: Halt,
-) -> tuple[list[Subtree], float]:
-    if halt.is_set():
-        return task.subtrees, 0.0
-    explorer = Explorer(problem, task.thresholds, each_size, tolerance, can_saturate, pool, halt, bounding)
-    return explorer.explore(task.subtrees, task.quota, task.cutoff), explorer.work
-
-
 def start_proof(run: Run, *, each_size: bool = False, tolerance: float = 0.0) -> Proof:
     # A fit to all the columns says nothing where it can be exact.
-    bounding = None if run.can_saturate else lagrangian(run.core, run.halt)
+    relaxed = None if run.can_saturate else lagrangian(run.core, run.halt)
     return Proof(
         run,
-        partial(_explore, each_size, tolerance, run.can_saturate, bounding),
-        [root(run.core)],
+        partial(LeastSquaresBound, can_saturate=run.can_saturate, relaxed=relaxed),
         each_size=each_size,
         tolerance=tolerance,
         least_quota=_LEAST_COPIES * run.core.n_columns**2,
         last_gap=1.0,
-        empty_sizes=unreachable_sizes(run.core) if each_size else (),
     )

@@ -4,13 +4,11 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from varsel._core.likelihood_bound import LikelihoodExplorer, NoConvergenceError, root
+from varsel._core.likelihood_bound import LikelihoodBound, NoConvergenceError
 from varsel._core.newton import Fitter
-from varsel._core.pool import Pool
-from varsel._core.problem import CoreProblem
-from varsel._core.support import Halt
+from varsel._core.tree import Tree
 from varsel._search.running.run import Run, SearchReport
-from varsel._search.subsets.rounds import Assignment, Proof, Subtree, unreachable_sizes
+from varsel._search.subsets.rounds import Proof
 
 # A task gets at least the work of this many full fits, since each subtree begins with one.
 _FITS_PER_TASK = 16
@@ -29,19 +27,8 @@ def memory_of_proof(run: Run) -> float:
     return 8.0 * (count**2 + problem.n_rows * each * (each + 2)) * depth * run.threads
 
 
-def _explore(
-    new_fitter: Callable[[], Fitter],
-    each_size: bool,
-    tolerance: float,
-    problem: CoreProblem,
-    task: Assignment,
-    pool: Pool,
-    halt: Halt,
-) -> tuple[list[Subtree], float]:
-    if halt.is_set():
-        return task.subtrees, 0.0
-    explorer = LikelihoodExplorer(problem, new_fitter(), task.thresholds, each_size, tolerance, pool, halt)
-    return explorer.explore(task.subtrees, task.quota), explorer.work
+def _new_bound(new_fitter: Callable[[], Fitter], tree: Tree) -> LikelihoodBound:
+    return LikelihoodBound(tree, new_fitter())
 
 
 class LikelihoodProof(Proof):
@@ -50,14 +37,7 @@ class LikelihoodProof(Proof):
     def __init__(
         self, run: Run, new_fitter: Callable[[], Fitter], each_size: bool = False, tolerance: float = 0.0
     ) -> None:
-        super().__init__(
-            run,
-            partial(_explore, new_fitter, each_size, tolerance),
-            [root(run.core)],
-            each_size=each_size,
-            tolerance=tolerance,
-            empty_sizes=unreachable_sizes(run.core) if each_size else (),
-        )
+        super().__init__(run, partial(_new_bound, new_fitter), each_size=each_size, tolerance=tolerance)
         self.failed = False
 
     def advance(self, budget: float = math.inf, is_promising: Callable[[], bool] = lambda: True) -> bool:
@@ -75,7 +55,7 @@ class LikelihoodProof(Proof):
         """A low guess. It grows e-fold with each price of a column that the full model gains over the best."""
         if not self.waiting or (best := self.run.best) is None:
             return 0.0
-        scoring, least_share = self.run.problem.scoring, min(floor for _, _, floor, _ in self.waiting)
+        scoring, least_share = self.run.problem.scoring, min(subtree.floor for subtree in self.waiting)
         gain = scoring.score(best.size, best.share) - scoring.score(best.size, least_share)
         exponent = min(gain / max(self.price, 1e-9) - _FREE_PRICES, _MOST_EXPONENT)
         return self.run.problem.objective.work_of_full_fit * math.exp(exponent)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from varsel._core.least_squares_bound import entry_thresholds
+from varsel._core.tree import entry_thresholds
 from varsel._search.running.run import Run
 from varsel._search.screening.ridge_bound import Relaxed, RidgeBound, relax
 

@@ -1,19 +1,20 @@
 """The loop of a branch and bound: rounds of tasks over the subtrees that wait.
 
-It knows nothing of how a subtree is explored. The tasks of a round depend only on the work that has been counted, so a
+It knows nothing of how a node is bounded. The tasks of a round depend only on the work that has been counted, so a
 proof takes the same course on any number of threads or workers.
 """
 
 import math
 import time
-from collections.abc import Callable, Collection, Iterable
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from collections.abc import Callable
+from functools import partial
+from typing import Generic, NamedTuple, Protocol, TypeVar, runtime_checkable
 
-from varsel._core.least_squares_bound import entry_thresholds
 from varsel._core.pool import Pool
 from varsel._core.problem import CoreProblem
 from varsel._core.state import State
 from varsel._core.support import Halt
+from varsel._core.tree import Bound, Subtree, Tree, entry_thresholds, root
 from varsel._search.running.run import Run, SearchReport
 from varsel._support.errors import OptionError
 from varsel._support.machine import fits_in_memory
@@ -32,18 +33,20 @@ _LONG_PROOF = 1e10
 _STEP = 0.4
 # The bytes that the waiting subtrees may take before the small ones, which add no more, are cleared first.
 _MOST_WAITING = 2e8
+# Python's objects take this much for each of them, beside its contents.
+_SUBTREE_BYTES = 300
 
 ONLY_THE_BEST = "The proof covers the best model; the runners-up are the best that were seen."
 
-# A lower bound on its scores, then whatever the explorer needs.
-Subtree = tuple[Any, ...]
+# It makes the bound of one task's tree. It has to be picklable to run on the user's executor.
+NewBound = Callable[[Tree], Bound]
 
 
 class Assignment(NamedTuple):
     """What one task is to explore."""
 
     subtrees: list[Subtree]
-    # For each size, the RSS that a model must get under to matter.
+    # For each size, the loss that a model must get under to matter.
     thresholds: list[float]
     # After this much work, all that is left is handed back.
     quota: float
@@ -51,12 +54,24 @@ class Assignment(NamedTuple):
     cutoff: float
 
 
-# It offers models to the pool, and returns the subtrees that are left and the work that it did. Once the halt is set
-# it must return at once. It has to be picklable to run on the user's executor.
-Explore = Callable[[CoreProblem, Assignment, Pool, Halt], tuple[list[Subtree], float]]
+def _explore(
+    new_bound: NewBound,
+    each_size: bool,
+    tolerance: float,
+    problem: CoreProblem,
+    task: Assignment,
+    pool: Pool,
+    halt: Halt,
+) -> tuple[list[Subtree], float]:
+    """Offer models to the pool, and return the subtrees that are left and the work that was done."""
+    if halt.is_set():
+        return task.subtrees, 0.0
+    tree = Tree(problem, task.thresholds, each_size, tolerance, pool, halt)
+    bound = new_bound(tree)
+    return tree.explore(bound, task.subtrees, task.quota, task.cutoff), bound.work
 
 
-def unreachable_sizes(problem: CoreProblem) -> list[int]:
+def _unreachable_sizes(problem: CoreProblem) -> list[int]:
     """Sizes that whole terms cannot add up to. With no model to beat there, nothing would ever be pruned."""
     if problem.plain:
         return []
@@ -71,35 +86,30 @@ def unreachable_sizes(problem: CoreProblem) -> list[int]:
 
 
 def _bytes(subtree: Subtree) -> int:
-    return 300 + sum(len(part) for part in subtree if isinstance(part, bytes))
+    return _SUBTREE_BYTES + len(subtree.status) + len(subtree.start)
 
 
-class Proof:
-    """The search for the best models in some subtrees, overall or of `each_size`.
+class _Bounded(Protocol):
+    @property
+    def lower_bound(self) -> float: ...
 
-    Models that score better by less than `tolerance` are not looked for, and nor are those of the `empty_sizes`.
-    `least_quota` is the least work that is worth the start of a task. Where the explorer finishes nearly closed nodes
-    at once, the gap can be expected to close in one step from `last_gap` times the `price`.
+
+Waiting = TypeVar("Waiting", bound=_Bounded)
+
+
+class BestFirst(Generic[Waiting]):
+    """Rounds of work on the subtrees that wait, which are kept in the order of their lower bounds.
+
+    Models that score better by less than `tolerance` are not looked for.
     """
 
-    def __init__(
-        self,
-        run: Run,
-        explore: Explore,
-        subtrees: Iterable[Subtree],
-        *,
-        each_size: bool = False,
-        tolerance: float = 0.0,
-        least_quota: float = 0.0,
-        last_gap: float = 0.0,
-        empty_sizes: Collection[int] = (),
-    ) -> None:
-        self.run, self.explore, self.waiting = run, explore, sorted(subtrees, key=lambda subtree: subtree[0])
-        self.each_size, self.tolerance, self.empty_sizes = each_size, tolerance, empty_sizes
-        self.least_quota, self.last_gap = max(least_quota, _LEAST_QUOTA), last_gap
+    stage = "proof"
+
+    def __init__(self, run: Run, whole: Waiting, n_best: int, each_size: bool, tolerance: float) -> None:
+        self.run, self.waiting, self.each_size, self.tolerance = run, [whole], each_size, tolerance
         # How many models have to be proven. It may be lowered on the way, but never raised.
-        self.n_best = run.pool.n_best
-        self.work, self.work_per_subtree = 0.0, math.inf
+        self.n_best = n_best
+        self.work = 0.0
         # After each round: the work done with the least bound that waits, and the time with the bound on all scores.
         self.history: list[tuple[float, float]] = []
         self.bounds: list[tuple[float, float]] = []
@@ -109,14 +119,70 @@ class Proof:
         return not self.waiting
 
     @property
+    def least_waiting(self) -> float:
+        return self.waiting[0].lower_bound if self.waiting else math.inf
+
+    @property
+    def lower_bound(self) -> float:
+        """No model scores less."""
+        raise NotImplementedError
+
+    def thresholds(self) -> list[float]:
+        """For each size, the loss that a model must get under to matter."""
+        return entry_thresholds(self.run.leaders(self.n_best), self.each_size, self.tolerance)
+
+    def advance(self, budget: float = math.inf, is_promising: Callable[[], bool] = lambda: True) -> bool:
+        """Go on until the work reaches the budget or the proof is no longer promising; return whether it finished."""
+        status = self.run.status
+        while self.waiting and self.work < budget and not self.run.halt.is_set() and is_promising():
+            status.stage, status.done = self.stage, self.work / budget if budget < math.inf else None
+            self._round(budget - self.work)
+            self.waiting.sort(key=lambda subtree: subtree.lower_bound)
+            self._record()
+        return self.finished
+
+    def _round(self, budget: float) -> None:
+        """Work on some of the subtrees that wait, and put what is left of them in their place."""
+        raise NotImplementedError
+
+    def _record(self) -> None:
+        if (bound := self.lower_bound) > -math.inf:
+            self.run.announce(bound)
+            self.bounds.append((time.time(), bound))
+        self.history.append((self.work, self.least_waiting))
+
+
+class Proof(BestFirst[Subtree]):
+    """The search for the best models, overall or of `each_size`, by the compiled tree and a bound for it.
+
+    `least_quota` is the least work that is worth the start of a task. Where the bound finishes nearly closed nodes at
+    once, the gap can be expected to close in one step from `last_gap` times the `price`.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        new_bound: NewBound,
+        *,
+        each_size: bool = False,
+        tolerance: float = 0.0,
+        least_quota: float = 0.0,
+        last_gap: float = 0.0,
+    ) -> None:
+        super().__init__(run, root(run.core), run.pool.n_best, each_size, tolerance)
+        self.explore = partial(_explore, new_bound, each_size, tolerance)
+        self.empty_sizes = _unreachable_sizes(run.core) if each_size else []
+        self.least_quota, self.last_gap = max(least_quota, _LEAST_QUOTA), last_gap
+        self.work_per_subtree = math.inf
+
+    @property
     def goal(self) -> float:
         """The score that every subtree's bound has to reach."""
         return self.run.leaders(self.n_best).last_score - self.tolerance
 
     @property
     def lower_bound(self) -> float:
-        """No model scores less."""
-        return min(self.run.pool.best_score, self.goal, self.waiting[0][0] if self.waiting else math.inf)
+        return min(self.run.pool.best_score, self.goal, self.least_waiting)
 
     @property
     def price(self) -> float:
@@ -155,20 +221,8 @@ class Proof:
         bounds = [bound for done, bound in self.history if work / 4 <= done <= work]
         return len(bounds) > 1 and bounds[-1] - bounds[0] < 0.1 * self.price
 
-    def advance(self, budget: float = math.inf, is_promising: Callable[[], bool] = lambda: True) -> bool:
-        """Go on until the work reaches the budget or the proof is no longer promising; return whether it finished."""
-        status = self.run.status
-        while self.waiting and self.work < budget and not self.run.halt.is_set() and is_promising():
-            status.stage, status.done = "proof", self.work / budget if budget < math.inf else None
-            self._round(budget - self.work)
-            if (bound := self.lower_bound) > -math.inf:
-                self.run.announce(bound)
-                self.bounds.append((time.time(), bound))
-            self.history.append((self.work, self.waiting[0][0] if self.waiting else math.inf))
-        return self.finished
-
     def _round(self, budget: float) -> None:
-        thresholds = entry_thresholds(self.run.leaders(self.n_best), self.each_size, self.tolerance)
+        thresholds = self.thresholds()
         for size in self.empty_sizes:
             thresholds[size] = -math.inf
         quota = min(max(self.least_quota, _QUOTA_SHARE * self.work), _MOST_QUOTA)
@@ -183,7 +237,6 @@ class Proof:
             self.work += work
             untouched += len(set(task.subtrees).intersection(left))
         self.work_per_subtree = (self.work - before + 1) / max(len(taken) - untouched, 1)
-        self.waiting.sort(key=lambda subtree: subtree[0])
 
     def _take(self, count: int) -> tuple[list[Subtree], float]:
         """Up to this many of the waiting subtrees, and the cutoff for them."""
@@ -191,7 +244,7 @@ class Proof:
         if len(waiting) * _bytes(waiting[-1]) > _MOST_WAITING:
             taken, self.waiting = waiting[-count:][::-1], waiting[:-count]
             return taken, math.inf
-        least, gap = waiting[0][0], self.goal - waiting[0][0]
+        least, gap = self.least_waiting, self.goal - self.least_waiting
         cutoff = least + _STEP * gap if 1e-6 < gap < math.inf and not self.each_size else math.inf
         taken, self.waiting = waiting[:count], waiting[count:]
         return taken, cutoff
