@@ -174,7 +174,7 @@ def check_screening(random, monkeypatch):
     report = safe.prove_exactly(run, 0.0, varsel.Exact()._prove_survivors)
     assert (report.stopped_by, report.notes) == ("proof", ())
     assert [score for *_, score in run.pool.best()] == pytest.approx(scores[:n_best], abs=1e-5)
-    assert all(bound <= min(scores[:1], default=math.inf) + 1e-5 for _, bound in [*tree.history, *report.bounds])
+    assert all(bound <= min(scores[:1], default=math.inf) + 1e-5 for _, bound in [*tree.bounds, *report.bounds])
 
 
 def check_seeds(check, seeds, monkeypatch):

@@ -78,7 +78,7 @@ def _prove(run: Run, tree: RidgeTree, prove: Prove) -> SearchReport:
         report = prove(inner)
         run.absorb(inner, survivors)
     report, bound = report or SearchReport("budget"), tree.lower_bound
-    bounds = (*tree.history, *((when, max(value, bound)) for when, value in report.bounds))
+    bounds = (*tree.bounds, *((when, max(value, bound)) for when, value in report.bounds))
     bound = bound if report.lower_bound is None else max(bound, report.lower_bound)
     notes = list[str]()
     if bound >= run.pool.best_score:
