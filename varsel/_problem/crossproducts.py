@@ -199,6 +199,10 @@ def _on_demand(columns: Columns) -> Gram:
     return DenseRows(values, p, cache_size)
 
 
+def _compressed(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intc), matrix.data
+
+
 def _sparse_rows(columns: Columns, cache_size: int) -> Gram:
     from scipy import sparse
 
@@ -209,9 +213,5 @@ def _sparse_rows(columns: Columns, cache_size: int) -> Gram:
     roots = np.sqrt(columns.whitening.share * columns.whitening.total)
     matrix = sparse.csc_array(matrix.multiply(roots[:, None]).multiply(columns.scales))
     matrix.sum_duplicates()
-    parts = [
-        array
-        for form in (matrix, matrix.tocsr())
-        for array in (form.indptr.astype(np.intp), form.indices.astype(np.intc), form.data)
-    ]
-    return SparseRows(*parts, means * columns.scales * np.sqrt(columns.whitening.total), cache_size)
+    centres = means * columns.scales * np.sqrt(columns.whitening.total)
+    return SparseRows(*_compressed(matrix), *_compressed(matrix.tocsr()), centres, cache_size)
