@@ -27,10 +27,24 @@ _QUOTA_SHARE = 1 / 256
 _MOST_QUOTA = 2e9
 # A round takes this share of the work done.
 _ROUND_SHARE = 1 / 4
+# It has at most so many tasks, which is enough for any machine's cores.
+_MOST_TASKS = 256
+# A task gets this many times the subtrees that it is expected to reach, so that it seldom runs out.
+_SPARE_FACTOR = 2
+# It gets at least so many, since they differ much in size.
+_LEAST_SUBTREES = 8
 # Tasks go to the user's executor after this much work. Smaller ones are not worth sending.
 _LONG_PROOF = 1e10
 # A round aims to close this share of the gap, and puts off the nodes whose bounds are already beyond that.
 _STEP = 0.4
+# A smaller gap than this is rounding, and is closed in one step.
+_LEAST_GAP = 1e-6
+# The gap's trend is judged over this factor of work, which spans several rounds.
+_TREND_SPAN = 4
+# Before there is a trend, it is trusted to fall by so many prices as the work grows e-fold.
+_FIRST_RATE = 4
+# It has stalled if it fell by less than this share of a price over that span.
+_STALLED = 0.1
 # The bytes that the waiting subtrees may take before the small ones, which add no more, are cleared first.
 _MOST_WAITING = 2e8
 # Python's objects take this much for each of them, beside its contents.
@@ -187,12 +201,12 @@ class Proof(BestFirst[Subtree]):
     @property
     def price(self) -> float:
         """What one more column costs a model like the best, in the criterion; zero if that is not known."""
-        scoring = self.run.problem.scoring
-        for _, size, share, _ in self.run.pool.best()[:1]:
-            size = min(size, len(scoring.penalty) - 2)
-            if 0 < (price := scoring.score(size + 1, share) - scoring.score(size, share)) < math.inf:
-                return price
-        return 0.0
+        scoring, best = self.run.problem.scoring, self.run.best
+        if best is None:
+            return 0.0
+        size = min(best.size, len(scoring.penalty) - 2)
+        price = scoring.score(size + 1, best.share) - scoring.score(size, best.share)
+        return price if 0 < price < math.inf else 0.0
 
     def is_promising(self, least: float, budget: float) -> bool:
         """Whether the gap will close within the budget, if it goes on falling in step with the logarithm of the work.
@@ -202,12 +216,10 @@ class Proof(BestFirst[Subtree]):
         if self.work < least or not self.history:
             return True
         work, bound = self.history[-1]
-        earlier_work, earlier_bound = max(
-            (past for past in self.history if past[0] <= work / 4), default=self.history[0]
-        )
-        # The gap falls by fits and starts, so it is trusted to fall by at least a price as the work grows e-fold, and
-        # by more at the very start.
-        rate = 4 * self.price
+        earlier = [(done, then) for done, then in self.history if done <= work / _TREND_SPAN]
+        earlier_work, earlier_bound = max(earlier, default=self.history[0])
+        # The gap falls by fits and starts, so it is trusted to fall by at least a price as the work grows e-fold.
+        rate = _FIRST_RATE * self.price
         if work > earlier_work:
             rate = max((bound - earlier_bound) / math.log(work / earlier_work), self.price)
         return self.goal - bound - self.last_gap * self.price <= rate * math.log(budget / work)
@@ -217,17 +229,17 @@ class Proof(BestFirst[Subtree]):
         return 0.0
 
     def had_stalled(self, work: float) -> bool:
-        """Whether the gap stood still from a quarter of this work up to all of it."""
-        bounds = [bound for done, bound in self.history if work / 4 <= done <= work]
-        return len(bounds) > 1 and bounds[-1] - bounds[0] < 0.1 * self.price
+        """Whether the gap stood still over the span that ends at this work."""
+        bounds = [bound for done, bound in self.history if work / _TREND_SPAN <= done <= work]
+        return len(bounds) > 1 and bounds[-1] - bounds[0] < _STALLED * self.price
 
     def _round(self, budget: float) -> None:
         thresholds = self.thresholds()
         for size in self.empty_sizes:
             thresholds[size] = -math.inf
         quota = min(max(self.least_quota, _QUOTA_SHARE * self.work), _MOST_QUOTA)
-        n_tasks = max(2, int(min(_ROUND_SHARE * self.work, budget, 256 * quota) / quota))
-        taken, cutoff = self._take(n_tasks * max(8, int(2 * quota / self.work_per_subtree)))
+        n_tasks = max(2, int(min(_ROUND_SHARE * self.work, budget, _MOST_TASKS * quota) / quota))
+        taken, cutoff = self._take(n_tasks * max(_LEAST_SUBTREES, int(_SPARE_FACTOR * quota / self.work_per_subtree)))
         tasks = [Assignment(taken[i::n_tasks], thresholds, quota, cutoff) for i in range(min(n_tasks, len(taken)))]
 
         before, untouched = self.work, 0
@@ -245,7 +257,7 @@ class Proof(BestFirst[Subtree]):
             taken, self.waiting = waiting[-count:][::-1], waiting[:-count]
             return taken, math.inf
         least, gap = self.least_waiting, self.goal - self.least_waiting
-        cutoff = least + _STEP * gap if 1e-6 < gap < math.inf and not self.each_size else math.inf
+        cutoff = least + _STEP * gap if _LEAST_GAP < gap < math.inf and not self.each_size else math.inf
         taken, self.waiting = waiting[:count], waiting[count:]
         return taken, cutoff
 
