@@ -169,7 +169,7 @@ def check_screening(random, monkeypatch):
     # Without its searches, the proof has to find the best models among the survivors.
     monkeypatch.setattr(Chains, "warm_up", lambda self: None)
     monkeypatch.setattr(safe, "_EXACT_WORK", 5e7)
-    monkeypatch.setattr(safe, "_DEFAULT_WORK", 5e7)
+    monkeypatch.setattr(safe, "SPLITTING_BUDGET", 5e7)
     run = run_with_good_models()
     report = safe.prove_exactly(run, 0.0, varsel.Exact()._prove_survivors)
     assert (report.stopped_by, report.notes) == ("proof", ())

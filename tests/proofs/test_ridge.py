@@ -12,6 +12,7 @@ from scipy.special import expit
 
 import varsel
 from varsel._problem import crossproducts
+from varsel._search import policy
 from varsel._search.screening import ridge_tree, safe
 
 SEARCHES = ["auto", "exact", "tabu", "forward", "backward", "stepwise", "icm", "icsp", "gbk", "genetic", "tournament"]
@@ -123,7 +124,8 @@ def test_screening_proves_what_a_search_of_all_columns_does(method, monkeypatch)
     data = varsel.simulate.sparse(80, 400, n_effects=3, snr=3, seed=1).data.assign(g=np.resize(list("abcd"), 80))
     options = {"ridge": 20, "max_size": 4, "weights": np.resize([1, 2, 3], 80), "n_best": 3}
     monkeypatch.setattr(ridge_tree, "_MOST_SURVIVING", 100)
-    monkeypatch.setattr(safe, "_DEFAULT_WORK", 2e8)
+    monkeypatch.setattr(safe, "SPLITTING_BUDGET", 2e8)
+    monkeypatch.setattr(policy, "SPLITTING_BUDGET", 2e8)
     fit = varsel.select("y ~ .", data, method=method, **options)
     monkeypatch.setattr(safe, "_LEAST_COLUMNS", 1000)
     expected, count = varsel.select("y ~ .", data, method="exact", **options), 3 if method == "exact" else 1
