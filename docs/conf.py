@@ -7,7 +7,7 @@ import varsel
 
 project, release, copyright = "varsel", varsel.__version__, "the varsel developers"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["conf.py", "refresh.py"]
+exclude_patterns = ["combinations.py", "conf.py", "refresh.py"]
 html_theme, html_title = "furo", "varsel"
 
 default_role, smartquotes = "py:obj", False

@@ -23,3 +23,8 @@ def test_a_page_shows_what_its_examples_print(page, tmp_path, monkeypatch):
     plt.close("all")
     assert outcome.attempted
     assert not outcome.failed
+
+
+def test_the_table_of_refusals_follows_the_declarations():
+    script = runpy.run_path(str(ROOT / "docs" / "combinations.py"))
+    assert script["table"]() + "\n" in script["PAGE"].read_text("utf-8") + "\n"

@@ -16,6 +16,7 @@ from oracles import Space
 import varsel
 from varsel._options.options import Options
 from varsel._pipeline import prepare
+from varsel._search.running import registry
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data in ../shared are absent")
@@ -29,29 +30,8 @@ def _has_r():
 
 
 needs_r = pytest.mark.skipif(not _has_r(), reason="R, rpy2, or a package in r_bridge/install-r.sh is absent")
-METHODS = [
-    "auto",
-    "exact",
-    "tabu",
-    "forward",
-    "backward",
-    "stepwise",
-    "icm",
-    "icmp",
-    "ics",
-    "icsp",
-    "gbk",
-    "gbf",
-    "gfw",
-    "genetic",
-    "lasso",
-    "adaptive_lasso",
-    "scad",
-    "predictive",
-    "tournament",
-    "sis",
-    "quick_ic",
-]
+# Those that choose by the criterion. The contract test also has those that choose by tests or by cross-validation.
+METHODS = [name for name in registry.METHODS if name not in ("bonferroni", "relaxed_lasso")]
 every_method = pytest.mark.parametrize("method", METHODS)
 CRITERIA = [
     *["bic", "aic", "aicc", "hq", "cp", "adj_r2", "ric", "ebic", "ebic_r"],
