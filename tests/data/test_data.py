@@ -188,7 +188,11 @@ def test_a_date_counts_in_days():
 
 @pytest.mark.parametrize(
     ("values", "advice"),
-    [([f"id{i}" for i in range(120)], "like an identifier"), ([str(i / 4) for i in range(119)] + ["?"], "to_numeric")],
+    [
+        ([f"id{i}" for i in range(120)], "like an identifier"),
+        ([f"{i} e" if i % 3 else str(i) for i in range(120)], "numbers, and '1 e'"),
+        ([str(i / 4) for i in range(119)] + ["?"], "to_numeric"),
+    ],
 )
 def test_text_that_would_make_a_dummy_for_each_row(values, advice):
     data = simple().assign(text=values)

@@ -128,12 +128,16 @@ class Table:
             return None
         factor = self.factor(name).remove_unused_categories()
         levels, n_known = factor.categories, int((factor.codes >= 0).sum())
+        others = ""
         if len(levels) > _FEW_LEVELS and not isinstance(series.dtype, pd.CategoricalDtype):
             wordy = pd.isna(pd.to_numeric(levels.astype(str).str.replace(",", ""), errors="coerce"))
+            if wordy.any() and not wordy.all():
+                others = f", and {names_of(levels[wordy], 3)}"
             if wordy.mean() <= 0.1:
-                others = f", and {names_of(levels[wordy], 3)}" if wordy.any() else ""
                 return f"it holds numbers stored as text{others}. Convert it with pandas.to_numeric"
         if len(levels) > max(_FEW_LEVELS, n_known / 2) or len(levels) == len(self) > 2:
+            if others:
+                return f"it holds numbers{others}, so it is text with a new label in most rows. Correct those cells"
             return f"it has {len(levels):,} different labels in {n_known:,} rows, like an identifier. Drop it"
         return None
 
