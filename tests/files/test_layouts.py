@@ -166,3 +166,31 @@ def test_ticked_boxes_or_decimals(tmp_path):
 def test_flags_behind_numbers_are_shown(tmp_path):
     with pytest.warns(varsel.FileWarning, match=r"'x' stays text.*'4.5 p' in line 18"):
         read(tmp_path, ["x\ty", *rows("{dose} \t{score}"), "4.5 p\t1", "2.5 ep\t2"])
+
+
+@pytest.mark.parametrize("form", ["{dose} {count:,} {score}", "{dose}  {count}\t{score}"])
+def test_white_space_without_a_header(form, tmp_path):
+    assert_same(read(tmp_path, rows(form), header=False), NUMBERS.set_axis(["V1", "V2", "V3"], axis=1))
+    assert read(tmp_path, rows("Plot {at}\t{dose}"), header=False).shape == (N, 2)
+
+
+def test_names_as_numpy_writes_them(tmp_path):
+    np.savetxt(tmp_path / "saved.txt", NUMBERS, header=" ".join(NUMBERS))
+    assert_same(varsel.read_table(tmp_path / "saved.txt"), NUMBERS)
+
+
+def test_comments_above_labels(tmp_path):
+    with pytest.warns(varsel.FileWarning, match="starts at line 3"):
+        assert list(read(tmp_path, ["#Plot\tPlace", "#STRING\tSTRING", "id\tsite", *rows("P{at}\t{site}")])) == [
+            "id",
+            "site",
+        ]
+
+
+def test_doubts_about_spaces_are_told(tmp_path):
+    lines = ["dose count\tscore", *rows("{dose} {count}\t{score}")]
+    with pytest.warns(varsel.FileWarning, match="'dose count' has cells such as .* delimiter=' '"):
+        read(tmp_path, lines)
+    assert_same(read(tmp_path, lines, delimiter=" "), NUMBERS)
+    with pytest.warns(varsel.FileWarning, match="one cell more than the header"):
+        read(tmp_path, ["plot dose", *rows("Plot {at} {dose}")])

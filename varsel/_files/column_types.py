@@ -12,7 +12,7 @@ from functools import reduce
 
 from varsel._files.cells import ColumnType, Evidence, Notation
 from varsel._files.dates import FIRST_YEAR
-from varsel._files.numbers import is_currency, number_in
+from varsel._files.numbers import is_currency, is_number, number_in
 from varsel._files.options import ReadOptions
 from varsel._files.sources import naming
 from varsel._support.errors import DataError, FileWarning, Notes, names_of
@@ -74,6 +74,7 @@ class _Decision:
         kind = (kinds - {"gap"}).pop() if len(kinds - {"gap"}) == 1 else "text"
         if kind == "text":
             self._point_out_stray_text(name, whole)
+            self._point_out_unparted_cells(name, whole)
         if kind == "text" or (kind == "number" and not self._is_quantity(name, whole)):
             return texts
         reading = {"number": self._decimal_mark, "date": self._order, "flag": lambda *_: "as written"}[kind]
@@ -114,6 +115,11 @@ class _Decision:
             cell, line = whole.notations[Notation("text")]
             text = f"{{}} stays text because of cells such as {cell[:40]!r} in line {line:,}. Correct them, or give "
             self._warn(name, text + "them in na_values.")
+
+    def _point_out_unparted_cells(self, name: str, whole: Evidence) -> None:
+        cell, _ = whole.notations.get(Notation("text"), ("", 0))
+        if "." in cell and len(cell.split()) == len(name.split()) > 1 and all(map(is_number, cell.split())):
+            self._warn(name, f"{{}} has cells such as {cell[:40]!r}. If spaces part columns too, give delimiter=' '.")
 
     def _warn(self, name: str, text: str) -> None:
         self.warnings[text].append(name)

@@ -47,8 +47,14 @@ def _n_numbers(rows: list[list[str]]) -> int:
     return sum(is_number(cell) for row in rows for cell in row)
 
 
+def _has_unparted_cell(row: list[str]) -> bool:
+    """Such as "a   51.3" or "1990 51", but not "Plot 1" or "1 200"."""
+    cells = [cell.strip() for cell in row if " " in cell.strip() and not is_number(cell)]
+    return any("  " in cell or all(map(is_number, cell.split())) for cell in cells)
+
+
 def _only_spaces_fit(by_spaces: list[list[str]], by_other: list[list[str]]) -> bool:
-    """Whether spaces give a header over columns of numbers, and the other delimiter is a stray or a thousands mark."""
+    """Whether spaces give columns of numbers, and the other delimiter is a stray or a thousands mark."""
     (width, _), (other_width, other_share) = _usual_width(by_spaces), _usual_width(by_other)
     is_data = [len(row) == width and any(map(is_number, row)) for row in by_spaces]
     if width < 2 or len(by_spaces) != len(by_other) or True not in is_data[1:]:
@@ -57,18 +63,18 @@ def _only_spaces_fit(by_spaces: list[list[str]], by_other: list[list[str]]) -> b
     header, other_header = by_spaces[first - 1], by_other[first - 1]
     if len(header) not in (width, width - 1) or sum(is_data[first:]) < _NEARLY_ALL * len(is_data[first:]):
         return False
-    other_fits = other_share > 0 and len(other_header) > 1 and len(other_header) in (other_width, other_width - 1)
-    # The last row may be a footnote.
-    rows = zip(by_other[first:-1], is_data[first:-1], strict=True)
-    if other_fits and all(len(row) == other_width for row, counts in rows if counts):
-        return False
-    # A ragged row is better reported than mended by taking a word for the row's name.
-    if other_fits and (len(header) != width or not all(is_data[first:])):
-        return False
     gain = _n_numbers(by_spaces[first:]) - _n_numbers(by_other[first:])
-    # If both give the same numbers, the supposed header may be a title, over names such as years.
-    is_header = len(header) == width and Body(by_spaces[first + 1 :]).could_include(by_spaces[first])
-    return gain > 0 or (gain == 0 and is_header and len(other_header) == 1 and by_spaces[first] == by_other[first])
+    unparted = all(map(_has_unparted_cell, by_other[first:]))
+    if is_data[0] and unparted and Body(by_spaces[1:]).could_include(header):  # there is no header
+        return gain >= 0
+    if other_share and len(other_header) > 1 and len(other_header) in (other_width, other_width - 1):
+        # Both fit the header. Only spaces may fit all the rows, of which the last may be a footnote.
+        is_ragged = any(len(row) != other_width for row in by_other[first:-1])
+        return gain > 0 and is_ragged and len(header) == width and all(is_data[first:])
+    if gain == 0 and len(header) == width and (unparted or by_spaces[first] == by_other[first]):
+        # The supposed header may be a title, over names such as years.
+        return Body(by_spaces[first + 1 :]).could_include(by_spaces[first])
+    return gain > 0
 
 
 def quote_of(lines: list[str]) -> str:

@@ -57,7 +57,7 @@ def _place_below_comments(rows: list[list[str]]) -> int:
     """Of a header under lines that start with #, whatever cells they have; or 0. One such line may be the header."""
     at = next((at for at, cells in enumerate(rows) if not cells[0].startswith("#")), 0)
     body, width = Body(rows[at + 1 :]), _usual_width(rows[at + 1 :])
-    is_header = at > 1 and len(rows[at]) == width and body.is_heading(rows[at])
+    is_header = at > 1 and len(rows[at]) == width and not body.has_data(rows[at])
     return at if is_header else 0
 
 
@@ -126,6 +126,8 @@ class Sheet:
             self._header = [f"V{column + 1}" for column in range(len(self._header))]
             self.names = self._header.copy()
             return
+        if self._header[0] == "#" and {len(cells) + 1 for _, cells in self._sample} == {len(self._header)}:
+            self._header = self._header[1:]  # NumPy writes the names as a comment
         self._pass_over_descriptions()
         if not options.header:
             self._check_names()
@@ -135,6 +137,10 @@ class Sheet:
         )
         if lengths.keys() == {len(self.names) + 1}:  # R omits the name of its row names; others add a last delimiter
             self.names.insert(0 if any(cells[-1].strip() for _, cells in self._sample) else len(self.names), "")
+            labels = [cells[0] for _, cells in self._sample if is_name(cells[0])]
+            if len(set(labels)) < len(labels) and any(cells[-1].strip() for _, cells in self._sample):
+                text = "The rows have one cell more than the header, so their first is taken as the row's name, though "
+                notes.warn(FileWarning, text + "some are repeated. Is a name missing, or a delimiter unquoted?")
         while len(self.names) > min(lengths, default=len(self.names)) and not self.names[-1]:
             self.names.pop()
 
