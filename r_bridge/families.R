@@ -85,7 +85,9 @@ families <- list(
     glmnet = poisson_path, converged = function(fit) fit$converged && fit$theta < 1e4
   ),
   cox = model_family(
-    fitter = "coxph", package = "survival", tight = list(robust = FALSE, model = TRUE, eps = 1e-11, iter.max = 200),
+    fitter = "coxph", package = "survival",
+    # varsel has tied the times already, and coxph would tie more of them if their origin is far off.
+    tight = list(robust = FALSE, model = TRUE, eps = 1e-11, iter.max = 200, timefix = FALSE),
     response = survival_times, takes_zero_weights = FALSE, size = function(fit) sum(!is.na(coef(fit))),
     deviance = function(fit) NaN, log_likelihood = log_likelihood_of, misfit = by_likelihood,
     restoring = function(change, count) change[-1, -1, drop = FALSE], glmnet = function(y) list(y = y, family = "cox")

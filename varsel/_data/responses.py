@@ -9,7 +9,8 @@ from varsel._data.recipe import stratum_numbers
 from varsel._data.table import Table, as_column, as_frame
 from varsel._data.variables import Variable, label_of, require_finite
 from varsel._families.response import LeftSide, ResponseColumn
-from varsel._formula.syntax import Call, Literal, Name, Node
+from varsel._formula.evaluate import value_of
+from varsel._formula.syntax import Call, Chain, Group, Literal, Name, Node
 from varsel._support.errors import DataError, FormulaError, Notes
 
 # The calls that join several columns into a response, with the names that their arguments may have.
@@ -46,8 +47,8 @@ def _columns_of(values: Any) -> list[Any]:
     return [column if frame is values else column.array for _, column in frame.items()]
 
 
-def _coded(label: str, codes: np.ndarray, levels: tuple[Any, ...], has_order: bool) -> ResponseColumn:
-    return ResponseColumn(label, np.where(codes < 0, np.nan, codes), levels, has_order)
+def _coded(label: str, codes: np.ndarray, levels: tuple[Any, ...], kind: str) -> ResponseColumn:
+    return ResponseColumn(label, np.where(codes < 0, np.nan, codes), levels, kind)
 
 
 class Essentials:
@@ -74,9 +75,26 @@ class Essentials:
         if variable.parts is not None:
             raise DataError(f"{variable.label} cannot be {role}: it has several columns.")
         if variable.levels is None:
-            return variable, ResponseColumn(variable.label, values)
-        has_order = not isinstance(node, Name) or isinstance(self._table.series(node.name).dtype, pd.CategoricalDtype)
-        return variable, _coded(variable.label, values, variable.levels, has_order)
+            return variable, ResponseColumn(variable.label, values, kind=self._kind_of_numbers(node))
+        return variable, _coded(variable.label, values, variable.levels, self._kind_of_labels(node))
+
+    def _kind_of_numbers(self, node: Node) -> str:
+        """The difference of two dates is a duration. The unit of any other expression is not known."""
+        match node:
+            case Name(name) if name in self._table:
+                return self._table.kind(name)
+            case Group(inner) | Call("I", (inner,)):
+                return self._kind_of_numbers(inner)
+            case Chain(first, (("-", second),)) if self._kind_of_numbers(first) == self._kind_of_numbers(second):
+                return "durations" if self._kind_of_numbers(first) in ("dates", "durations") else "numbers"
+        return "numbers"
+
+    def _kind_of_labels(self, node: Node) -> str:
+        if isinstance(node, Name):
+            return self._table.kind(node.name)
+        factor = value_of(node, self._table, {}, learning=True)
+        lists_levels = isinstance(node, Call) and (len(node.arguments) > 1 or "levels" in dict(node.keywords))
+        return "ordered" if (factor.ordered or lists_levels) and not factor.alphabetical else "factor"
 
     def _array(self, given: Any, label: str) -> ResponseColumn:
         column = as_column(given, label, self._table, self._notes)
@@ -84,10 +102,9 @@ class Essentials:
         if kind in ("dates", "durations"):
             self._table.dates.append(label)
         if isinstance(values, pd.Categorical):
-            has_order = kind != "text"
-            return _coded(label, values.codes, tuple(values.categories.tolist()), has_order)
+            return _coded(label, values.codes, tuple(values.categories.tolist()), kind)
         require_finite(label, values, self._table.index)
-        return ResponseColumn(label, values)
+        return ResponseColumn(label, values, kind=kind)
 
     def left_side(self, given: Any, label: str) -> LeftSide:
         if isinstance(given, Call) and given.function in _ARGUMENTS:

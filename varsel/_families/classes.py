@@ -8,12 +8,16 @@ import pandas as pd
 from varsel._families.estimates import Details
 from varsel._families.family import Family
 from varsel._families.links import Logit
-from varsel._families.response import LeftSide, Response
+from varsel._families.response import LeftSide, Response, ResponseColumn
 from varsel._families.row_loss import RowLoss
 from varsel._support.errors import DataError, DegenerateFitWarning, Notes, names_of
 
 # Up to this many distinct values can always be classes.
 _FEW_CLASSES = 12
+
+
+def has_too_many_classes(n_classes: int, n_rows: int) -> bool:
+    return n_classes > max(_FEW_CLASSES, n_rows / 3)
 
 
 def class_weights(response: Response) -> np.ndarray:
@@ -26,9 +30,18 @@ class Classes(Family):
     links = (Logit(),)
     is_glm = False
 
+    def column_of(self, side: LeftSide) -> ResponseColumn:
+        if side.function != "Surv" and len(side.columns) > 1:
+            raise DataError(
+                f"family={self.name!r} takes one column of classes, and {side.label} has {len(side.columns)} columns. "
+                "If they are counts of each class, give each count a row of its own, with pandas.melt or R's reshape. "
+                "The class is then the response, and the counts are the weights."
+            )
+        return side.single(self.name)
+
     def read(self, side: LeftSide, notes: Notes) -> Response:
         """Numbers are classes in their own order."""
-        column = side.single(self.name)
+        column = self.column_of(side)
         if column.levels is not None:
             return Response(side.label, column.values, levels=column.levels)
         values = np.unique(column.values[~np.isnan(column.values)])
@@ -38,7 +51,7 @@ class Classes(Family):
 
     def validate(self, response: Response, index: pd.Index, notes: Notes) -> Response:
         levels, label, used = response.levels or (), response.label, class_weights(response) > 0
-        if used.sum() > max(_FEW_CLASSES, len(index) / 3):
+        if has_too_many_classes(int(used.sum()), len(index)):
             raise DataError(
                 f"{label!r} has {used.sum():,} different values in {len(index):,} rows, which are too many classes for "
                 f"family={self.name!r}. Group them, or for a measurement use family='gaussian'."

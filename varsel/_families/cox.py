@@ -16,6 +16,7 @@ from varsel._families.poisson import Poisson
 from varsel._families.response import LeftSide, Response, ResponseColumn
 from varsel._families.risk_sets import RiskSets
 from varsel._families.row_loss import RowLoss
+from varsel._families.survival_times import kind_of_times, without_rounding
 from varsel._support.errors import DataError, Notes
 
 
@@ -34,16 +35,6 @@ def _events(column: ResponseColumn, notes: Notes) -> np.ndarray:
             f"the values {first}{', ...' if len(found) > 5 else ''}.{advice}"
         )
     return values
-
-
-def _without_rounding(times: np.ndarray) -> np.ndarray:
-    """As in R's coxph, times are tied if they differ only by rounding, as differences of dates in years may."""
-    known = np.isfinite(times)
-    values, places = np.unique(times[known], return_inverse=True)
-    new = np.diff(values, prepend=-np.inf) > np.sqrt(np.finfo(float).eps) * np.abs(values).mean()
-    times = times.copy()
-    times[known] = values[new][np.cumsum(new) - 1][places]
-    return times
 
 
 class Cox(Family):
@@ -65,16 +56,19 @@ class Cox(Family):
         *ends, last = side.columns
         events = _events(last, notes) if ends else np.ones(len(last.values))
         times = [column.numbers("a time") for column in ends or [last]]
-        return Response(side.label, events, times=np.column_stack([np.full(len(events), -np.inf), *times][-2:]))
+        intervals = np.column_stack([np.full(len(events), -np.inf), *times][-2:])
+        return Response(side.label, events, times=intervals, time_kind=kind_of_times(ends or [last], notes))
 
     def validate(self, response: Response, index: pd.Index, notes: Notes) -> Response:
         assert response.times is not None
-        times = _without_rounding(response.times)
+        times = without_rounding(response.times)
         if (wrong := times[:, 0] >= times[:, 1]).any():
             row = int(wrong.argmax())
+            start, stop = response.times[row]
+            cause = ", and times so close are taken as equal but for rounding" if start < stop else ""
             raise DataError(
                 f"In {response.label}, each interval must stop after it starts, but row {index[row]} runs from "
-                f"{times[row, 0]:g} to {times[row, 1]:g}. Correct or drop such rows: there are {wrong.sum():,}."
+                f"{start:.15g} to {stop:.15g}{cause}. Correct or drop such rows: there are {wrong.sum():,}."
             )
         if (negative := times[:, 1] < 0).any() and np.isinf(times[0, 0]):
             row = int(negative.argmax())
@@ -117,6 +111,7 @@ class Cox(Family):
         hazards, ends = np.array(loss.log_hazards()) + centre, np.flatnonzero(np.diff(sets.strata)) + 1
         return {
             "centre": centre,
+            "time_kind": response.time_kind,
             "n_events": int(sets.events.sum()),
             "concordance": sets.concordance(predictor + response.row_offsets),
             "strata": [0] if response.strata is None else np.unique(response.strata).astype(int).tolist(),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,25 @@ from varsel._families.classes import Classes, class_weights
 from varsel._families.estimates import Details, Estimates
 from varsel._families.response import LeftSide, Response
 from varsel._families.row_loss import RowLoss
-from varsel._support.errors import DataError, Notes, names_of, some_of
+from varsel._support.errors import DataError, Notes, VarselWarning, names_of, some_of
 
 
 def _loss_at(rows: RowLoss, predictor: np.ndarray) -> OrdinalLoss:
     loss = rows.at(predictor)
     assert isinstance(loss, OrdinalLoss)
     return loss
+
+
+def _ranking(levels: tuple[Any, ...]) -> str:
+    return some_of([repr(level) for level in levels], 12, " < ")
+
+
+def _are_alphabetical(levels: tuple[Any, ...]) -> bool:
+    """As pandas or R would sort text. Two classes fit alike in either order, and rising numbers are in order anyway."""
+    if len(levels) <= 2 or not all(isinstance(level, str) for level in levels):
+        return False
+    numbers = pd.to_numeric(pd.Series(levels), errors="coerce")
+    return list(levels) in (sorted(levels), sorted(levels, key=str.casefold)) and not numbers.is_monotonic_increasing
 
 
 def threshold_names(details: Details) -> list[str]:
@@ -35,12 +48,19 @@ class Ordinal(Classes):
     has_penalised_path = False
 
     def read(self, side: LeftSide, notes: Notes) -> Response:
-        column = side.single(self.name)
-        if len(column.levels or ()) > 2 and not column.has_order:
+        column = self.column_of(side)
+        if len(column.levels or ()) > 2 and column.kind == "text":
             raise DataError(
                 f"An ordinal response needs an order, and {side.label!r} is plain text: "
-                f"{names_of(column.levels or ())}. Make it a pandas.Categorical, or write "
+                f"{names_of(column.levels or ())}. Make it an ordered pandas.Categorical, or write "
                 f"factor({side.label}, levels=c(...)), with the lowest level first."
+            )
+        if column.kind == "factor" and _are_alphabetical(column.levels or ()):
+            notes.warn(
+                VarselWarning,
+                f"The categories of {side.label!r} are not marked as ordered, so they are ranked as they stand, by the "
+                f"alphabet: {_ranking(column.levels or ())}. Say their order with pandas.Categorical(..., categories, "
+                "ordered=True), or with factor(..., levels=c(...), ordered=TRUE).",
             )
         return super().read(side, notes)
 
@@ -76,7 +96,7 @@ class Ordinal(Classes):
         return response.row_weights[:, None] * np.hstack([(below - above)[:, None] * design, thresholds[:, 1:-1]])
 
     def remark(self, estimates: Estimates, response: Response, notes: Notes) -> None:
-        order = some_of([repr(level) for level in response.levels or ()], 12, " < ")
+        order = _ranking(response.levels or ())
         notes.append(f"The classes are {order}. A positive coefficient favours the higher ones.")
 
     def mean(self, predictor: np.ndarray, details: Details) -> np.ndarray:

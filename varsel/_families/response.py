@@ -16,8 +16,9 @@ class ResponseColumn:
     label: str
     values: np.ndarray
     levels: tuple[Any, ...] | None = None
-    # Whether the user chose the order of the levels, which are otherwise sorted.
-    has_order: bool = False
+    # What it was in the data, as `Table.kind` names it. Of labels, "ordered" ones were put in order by the user,
+    # "text" was sorted here, and a "factor" may have been either.
+    kind: str = "numbers"
 
     def numbers(self, role: str = "the response", advice: str = "") -> np.ndarray:
         if self.levels is not None:
@@ -64,6 +65,8 @@ class Response:
     # For each row, when it comes to be at risk and when it leaves; and the number of its stratum.
     times: np.ndarray | None = None
     strata: np.ndarray | None = None
+    # Whether the times were given as numbers, dates or durations.
+    time_kind: str = "numbers"
 
     def on_rows(self, rows: np.ndarray | slice) -> "Response":
         arrays: dict[str, Any] = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varsel._data.foreign import pandas_column
 from varsel._data.recipe import NewRows
-from varsel._data.table import as_vector
+from varsel._data.table import Table, as_vector
 from varsel._families.estimates import Details, linear_predictor
+from varsel._families.survival_times import check_kind_of_times
 from varsel._result.statistics import Statistics, Values
 from varsel._support.checks import check_choice
 from varsel._support.errors import AliasWarning, DataError, Notes, OptionError, count_of
@@ -54,8 +56,9 @@ class Prediction(Statistics):
         weights : float, str or array-like, optional
             The weights of the new rows, which the prediction intervals of a weighted model need: one number, the name
             of a column, or a value for each row.
-        times : float or sequence of float, optional
+        times : float, duration or date, or a sequence of them, optional
             For a Cox model, the times at which to give each row's probability of still being without an event.
+            If the model's times were durations or dates, numbers are days.
 
         Returns
         -------
@@ -165,20 +168,28 @@ class Prediction(Statistics):
     def _survival(
         self, rows: NewRows, predictor: np.ndarray, details: Details, times: Any
     ) -> pd.DataFrame | np.ndarray:
-        try:
-            moments = np.atleast_1d(np.asarray(times, dtype=float))
-        except (TypeError, ValueError):
-            moments = np.full(1, np.nan)
-        if moments.ndim != 1 or np.isnan(moments).any():
-            raise OptionError(f"times must be a number or a list of numbers; got {times!r}.")
+        labels, moments, kind = _read_times(times)
+        check_kind_of_times(kind, details.get("time_kind", "numbers"))
         strata = self._rows.response.strata if rows.table is None else self._record.recipe.strata_of(rows.table)
         strata = np.zeros(len(rows.columns)) if strata is None else strata
         curves = self._family.survival(predictor, strata, moments, details)
         unseen = ~np.isin(strata, details["strata"]) & ~np.isnan(strata)
         curves = _without(unseen, curves.T, rows, "the data had no such stratum").T
-        return (
-            curves if rows.labels is None else pd.DataFrame(curves, rows.labels, pd.Index(np.ravel(times), name="time"))
-        )
+        return curves if rows.labels is None else pd.DataFrame(curves, rows.labels, labels)
+
+
+def _read_times(times: Any) -> tuple[pd.Index, np.ndarray, str]:
+    """As they were given, as numbers, and whether they were numbers, dates or durations."""
+    try:
+        labels = pd.Index(pandas_column(times) if np.ndim(times) else [np.asarray(times)[()]], name="time")
+        table = Table(labels.to_frame(index=False))
+        kind = table.kind("time") if table.kind("time") in ("dates", "durations") else "numbers"
+        moments = np.asarray(labels, dtype=float) if kind == "numbers" else np.asarray(table.values("time"))
+    except (TypeError, ValueError):
+        moments = np.full(1, np.nan)
+    if np.ndim(times) > 1 or np.isnan(moments).any():
+        raise OptionError(f"times must be a number or a list of numbers, or else durations or dates; got {times!r}.")
+    return labels, moments, kind
 
 
 def _without(undetermined: np.ndarray, values: np.ndarray, rows: NewRows, cause: str) -> np.ndarray:
