@@ -9,6 +9,7 @@ import statsmodels.formula.api as smf
 from family_samples import RESPONSES, dataset, sample
 from numpy.testing import assert_allclose
 from problems import quietly, simple
+from scipy import sparse
 from sklearn.base import clone
 from sklearn.ensemble import AdaBoostClassifier
 from sklearn.linear_model import LinearRegression, LogisticRegression
@@ -21,6 +22,10 @@ import varsel
 from varsel.sklearn import SubsetClassifier, SubsetRegressor, SubsetSelector
 
 FEATURES = ["a", "g", "b", "d", "s"]
+
+
+def sparse_of(X):
+    return sparse.csr_matrix(pd.get_dummies(X, drop_first=True).to_numpy(float))
 
 
 def unpenalised_logistic():
@@ -196,9 +201,54 @@ def test_class_codes_are_never_regressed_on():
     assert {(fit.result_.family, *fit.support_) for fit in fits} == {("multinomial", True, True, False)}
     for estimator in (SubsetRegressor(), SubsetSelector(family="gaussian")):
         with pytest.raises(varsel.DataError, match="labels"):
-            estimator.fit(X, pd.Categorical(codes))
+            estimator.fit(X, iris.Species)
     with pytest.raises(varsel.OptionError, match="family"):
         SubsetRegressor(family="multinomial").fit(X, codes)
+
+
+@pytest.mark.parametrize("convert", [lambda X: X, lambda X: X.drop(columns=["g", "s"]).astype("float32"), sparse_of])
+def test_a_few_whole_numbers_are_amounts_unless_the_features_say_otherwise(convert):
+    data = sample(n=400)
+    X = convert(data[FEATURES].assign(constant=0.1, rare=np.arange(400) < 2))
+    score = np.clip(np.round(data.y), -2, 2).astype(int)
+    with pytest.warns(varsel.VarselWarning) as caught:
+        fits = [SubsetSelector().fit(X, y) for y in (score, 2 * score % 5)]
+    assert sum("taken as amounts" in str(each.message) for each in caught) == 1
+    assert [fit.result_.family for fit in fits] == ["gaussian", "multinomial"]
+    assert fits[0].result_.score == quietly(varsel.select_arrays, X, score).score
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        pd.Categorical,
+        lambda y: y.astype(str),
+        lambda y: y.astype(float).astype("category"),
+        lambda y: pl.Series(map(str, y)),
+    ],
+)
+def test_labels_that_are_numbers_are_amounts_where_classes_cannot_be_meant(convert):
+    data = sample()
+    X, y = data[["a", "b"]], data["count"].clip(upper=6)
+    for estimator in (SubsetRegressor(), SubsetRegressor(family="poisson"), SubsetSelector(family="gaussian")):
+        with pytest.warns(varsel.VarselWarning, match="taken as amounts"):
+            found = clone(estimator).fit(X, convert(y))
+        assert found.result_.params.equals(estimator.fit(X, y).result_.params)
+
+
+def test_a_measurement_stored_as_categories_is_no_set_of_classes():
+    data = sample()
+    with pytest.warns(varsel.VarselWarning, match="taken as amounts"):
+        assert SubsetSelector().fit(data[FEATURES], data.y.astype("category")).result_.selected == ["a", "g", "b"]
+
+
+@pytest.mark.filterwarnings("ignore:A column-vector y")
+def test_a_polars_enum_orders_the_classes():
+    data = sample()
+    y = pl.Series(data.grade.tolist(), dtype=pl.Enum(data.grade.cat.categories.tolist()))
+    for given in (y, y.to_frame()):
+        fit = quietly(SubsetClassifier(family="ordinal").fit, data[["a", "b"]], given)
+        assert list(fit.result_.classes) == ["poor", "fair", "good", "best"]
 
 
 def test_the_selector_takes_survival_times():

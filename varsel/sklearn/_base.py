@@ -43,18 +43,23 @@ class SubsetEstimator(EstimatorOptions, MethodOptions, BaseEstimator):
         if y is None:
             raise DataError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
 
+    def _checked(self, given: Any, n_rows: int, sample_weight: Any) -> tuple[Any, np.ndarray]:
+        """The features and the weights. This learns the names of the features, and which are factors."""
+        self._factors = factors_of(given)
+        X = features(self, given, list(self._factors), fitting=True)
+        if n_rows != X.shape[0]:
+            raise DataError(f"X has {X.shape[0]:,} rows, and y has {n_rows:,}.")
+        return X, np.ones(n_rows) if sample_weight is None else checked_weights(sample_weight, given, n_rows)
+
     def _select(self, given: Any, y: Any, sample_weight: Any, family: str) -> Self:
-        options, self._factors = self.get_params(deep=False), factors_of(given)
+        options = self.get_params(deep=False)
         seed, shrunken = options.pop("random_state"), options.pop("shrunken")
         if shrunken != "auto":
             check_flag("shrunken, unless it is 'auto',", shrunken)
         options["seed"] = int(seed.randint(2**31)) if isinstance(seed, np.random.RandomState) else seed or 0
-        X = features(self, given, list(self._factors), fitting=True)
-        if len(y) != X.shape[0]:
-            raise DataError(f"X has {X.shape[0]:,} rows, and y has {len(y):,}.")
+        X, weights = self._checked(given, len(y), sample_weight)
         if hasattr(self, "feature_names_in_") and isinstance(X, np.ndarray):
             X = pd.DataFrame(X, columns=self.feature_names_in_, copy=False)
-        weights = np.ones(len(y)) if sample_weight is None else checked_weights(sample_weight, given, len(y))
         X, y, weighting = weighted(X, y, weights, family, options)
         options |= weighting
         result = select_arrays(X, y, progress=False, missing="raise", **options | {"family": family})

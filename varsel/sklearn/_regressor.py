@@ -3,7 +3,6 @@
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.base import RegressorMixin
 
 from varsel._families.registry import FAMILIES
@@ -12,8 +11,7 @@ from varsel._support.checks import check_choice
 from varsel._support.docstrings import parameters_from
 from varsel._support.errors import DataError
 from varsel.sklearn._base import SubsetEstimator
-from varsel.sklearn._inputs import holds_labels
-from varsel.sklearn._targets import is_categorical, values_of
+from varsel.sklearn._targets import amounts_of, values_of
 
 
 @parameters_from(select)
@@ -70,10 +68,10 @@ class SubsetRegressor(RegressorMixin, SubsetEstimator):
         X : table, array or sparse matrix of shape (n_samples, n_features)
             The features, without missing values.
         y : array-like of shape (n_samples,)
-            A number for each row. Text and categories are refused.
+            A number for each row. Text and categories are refused, unless they spell numbers.
         sample_weight : array-like of shape (n_samples,), optional
             Whole numbers say how often each row counts, as everywhere in scikit-learn. Other weights are scaled to a
-            mean of 1, and are the ``weights`` of `varsel.select`. A Series must have the index of X.
+            mean of 1, and are the ``weights`` of `varsel.select`. A Series should have the index of X.
 
         Returns
         -------
@@ -82,12 +80,11 @@ class SubsetRegressor(RegressorMixin, SubsetEstimator):
         """
         self._require_y(y)
         check_choice("family", self.family, ["auto", *(name for name, family in FAMILIES.items() if family.is_glm)])
-        values = values_of(y)
-        if is_categorical(y) or holds_labels(pd.Series(values)):
+        if (amounts := amounts_of(y, values_of(y))) is None:
             raise DataError(
                 "y holds the labels of classes, not numbers. Use SubsetClassifier, or convert y to numbers."
             )
-        self._select(X, values.astype(float), sample_weight, "gaussian" if self.family == "auto" else self.family)
+        self._select(X, amounts, sample_weight, "gaussian" if self.family == "auto" else self.family)
         intercepts, slopes = self._coefficients_by_predictor()
         self.coef_, self.intercept_ = slopes[0], float(intercepts[0])
         return self

@@ -7,14 +7,14 @@ import pandas as pd
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from varsel._families.classes import has_too_many_classes
 from varsel._families.registry import FAMILIES
 from varsel._support.checks import check_choice
 from varsel._support.docstrings import parameters_from
 from varsel._support.errors import DataError
 from varsel.sklearn._base import SubsetEstimator
-from varsel.sklearn._inputs import holds_labels
 from varsel.sklearn._regressor import SubsetRegressor
-from varsel.sklearn._targets import classes_of, family_of_numbers, is_categorical, values_of
+from varsel.sklearn._targets import amounts_of, classes_of, family_of_whole_numbers, has_labels, may_be_codes, values_of
 
 
 @parameters_from(SubsetRegressor)
@@ -28,7 +28,7 @@ class SubsetSelector(SelectorMixin, SubsetEstimator):
     ----------
     family : str, default "auto"
         Any family of `varsel.select`. The default is binomial if y has two values, and multinomial if it holds labels
-        or a few whole numbers that each recur. It is Cox for records of an event and a time, and otherwise Gaussian.
+        or the codes of classes. It is Cox for records of an event and a time, and otherwise Gaussian.
     shrunken : bool or "auto", default "auto"
         It has no effect on which features are kept.
 
@@ -84,10 +84,23 @@ class SubsetSelector(SelectorMixin, SubsetEstimator):
         classes, codes = np.unique(values, return_inverse=True)
         if len(classes) == 2 and family in ("auto", "binomial"):
             return self._select(X, codes, sample_weight, "binomial")
-        if is_categorical(y) or holds_labels(pd.Series(values)):
+        if has_labels(y, values):
+            wants_amounts = (
+                has_too_many_classes(len(classes), len(values)) if family == "auto" else FAMILIES[family].is_glm
+            )
+            if wants_amounts and (amounts := amounts_of(y, values)) is not None:
+                return self._select(X, amounts, sample_weight, "gaussian" if family == "auto" else family)
             return self._select(X, classes_of(y, values), sample_weight, "multinomial" if family == "auto" else family)
         values = values.astype(float)
-        return self._select(X, values, sample_weight, family_of_numbers(values) if family == "auto" else family)
+        if family == "auto":
+            family = self._family_of_numbers(X, values, sample_weight)
+        return self._select(X, values, sample_weight, family)
+
+    def _family_of_numbers(self, given: Any, values: np.ndarray, sample_weight: Any) -> str:
+        if not may_be_codes(values):
+            return "gaussian"
+        X, weights = self._checked(given, len(values), sample_weight)
+        return family_of_whole_numbers(X, values, weights)
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)
