@@ -1,14 +1,14 @@
 """Where the table is among rows of cells: its header, a row of units, and the footnotes under it."""
 
-import re
 import unicodedata
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
-from varsel._files.body import Body, is_name, is_value, n_filled
+from varsel._files.body import Body, is_name, n_filled
 from varsel._files.numbers import is_number, is_unit
 from varsel._files.options import ReadOptions
+from varsel._files.start import starting_place
 from varsel._files.text import Row
 from varsel._support.errors import DataError, FileWarning, Notes, count_of
 
@@ -28,77 +28,6 @@ def quoted(cells: list[str]) -> str:
     return repr(" ".join(" ".join(cells).split())[:60])
 
 
-def _usual_width(rows: list[list[str]]) -> int:
-    widths = Counter(len(cells) for cells in rows[::-1] if len(cells) > 1 or is_value(cells[0]))
-    return max(widths, key=widths.__getitem__, default=1)
-
-
-def _data_place(sample: list[Row]) -> int:
-    """In a file without a header. A row with numbers stays, even if it is ragged, so that it is reported."""
-    rows = [cells for _, cells in sample]
-    usual = _usual_width(rows)
-
-    def is_data(cells: list[str]) -> bool:
-        return len(cells) == usual or (len(cells) > 1 and all(map(is_value, cells)))
-
-    return next((at for at, cells in enumerate(rows) if is_data(cells) and not re.match(r"#(\s|$)", cells[0])), 0)
-
-
-def _names_one_column(rows: list[list[str]]) -> bool:
-    """Whether the first row is a single name, over row names and one column, as R writes them."""
-    header, *below = rows
-    labels = [cells[0] for cells in below if len(cells) == 2 and not re.fullmatch(r"-?\d*[.,]\d+", cells[0])]
-    if len(header) != 1 or not 1 < len(set(labels)) == len(below):
-        return False
-    return labels[0] == "1" or Body(below[1:]).could_include(below[0])
-
-
-def _place_below_comments(rows: list[list[str]]) -> int:
-    """Of a header under lines that start with #, whatever cells they have; or 0. One such line may be the header."""
-    at = next((at for at, cells in enumerate(rows) if not cells[0].startswith("#")), 0)
-    body, width = Body(rows[at + 1 :]), _usual_width(rows[at + 1 :])
-    is_header = at > 1 and len(rows[at]) == width and not body.has_data(rows[at])
-    return at if is_header else 0
-
-
-def _header_place(sample: list[Row]) -> int:
-    rows = [cells for _, cells in sample]
-    if _names_one_column(rows):
-        return 0
-    if place := _place_below_comments(rows):
-        return place
-    usual = _usual_width(rows)
-    fullest = max(n_filled(cells) for cells in rows if len(cells) <= usual)
-
-    def could_be(cells: list[str]) -> bool:
-        filled = n_filled(cells)
-        enough = 2 * filled > fullest or (filled == fullest - 1 and not cells[0].strip())
-        return len(cells) >= usual - 1 and enough
-
-    def is_comment(at: int) -> bool:
-        """Unlike a header that starts with "# of rooms", it has no numbers right below it."""
-        below = rows[at + 1] if at + 1 < len(rows) else ["0"]
-        return rows[at][0].startswith("# ") and (below[0].startswith("#") or not any(map(is_number, below)))
-
-    at = next((at for at, cells in enumerate(rows) if could_be(cells) and not is_comment(at)), 0)
-    if at and n_filled(rows[at - 1]) > 1 and any(is_number(cell) and set(cell) & set(".,") for cell in rows[at]):
-        return at - 1  # which lacks some names, for this is data
-    # A fuller row of words, where numbers follow, is the header under a title or under the names of groups.
-    # Where spaces part the cells, a title may have more of them than the table, and then counts as one.
-    distinct = 1 if n_filled(rows[at]) > usual else len({cell.strip() for cell in rows[at]} - {""})
-    spans_table = n_filled(rows[at]) <= usual <= len(rows[at])
-    for later in range(at + 1, min(at + 20, len(rows) - 1)):
-        body, cells = Body(rows[later + 1 :]), rows[later]
-        set_apart = sample[later][0] > sample[later - 1][0] + 1
-        if (n_filled(cells) > distinct or set_apart) and len(cells) == usual and body.is_heading(cells):
-            return at if spans_table and body.is_units(cells) and not set_apart else later
-        if len(cells) != usual and not all(map(is_value, cells)) and (distinct == 1 or len(cells) > usual):
-            continue  # more of the title
-        if n_filled(cells) > distinct or (distinct == fullest and is_number(cells[0])):
-            break
-    return at
-
-
 class Sheet:
     """With `width`, the columns past that many are ignored."""
 
@@ -114,7 +43,7 @@ class Sheet:
                     break
         if not sample:
             raise DataError(f"it has nothing from line {options.header} on" if options.header else "it is empty")
-        at = _data_place(sample) if options.header is False else 0 if options.header else _header_place(sample)
+        at = starting_place(sample, options.header)
         if at:
             notes.warn(
                 FileWarning, f"The table starts at line {sample[at][0]}; above it stands {quoted(sample[0][1])}."
@@ -131,18 +60,24 @@ class Sheet:
         self._pass_over_descriptions()
         if not options.header:
             self._check_names()
-        self.names = [unicodedata.normalize("NFC", cell.strip()) for cell in self._header]
-        lengths = Counter(
-            len(cells) for _, cells in self._sample if n_filled(cells) > 1 or len(cells) > len(self.names)
-        )
-        if lengths.keys() == {len(self.names) + 1}:  # R omits the name of its row names; others add a last delimiter
-            self.names.insert(0 if any(cells[-1].strip() for _, cells in self._sample) else len(self.names), "")
+        self.names = self._names_of_columns()
+
+    def _names_of_columns(self) -> list[str]:
+        """One for each cell of a row."""
+        names = [unicodedata.normalize("NFC", cell.strip()) for cell in self._header]
+        lengths = Counter(len(cells) for _, cells in self._sample if n_filled(cells) > 1 or len(cells) > len(names))
+        one_short = lengths.keys() == {len(names) + 1}
+        if one_short and any(cells[-1].strip() for _, cells in self._sample):  # R omits the name of its row names
+            names.insert(0, "")
             labels = [cells[0] for _, cells in self._sample if is_name(cells[0])]
-            if len(set(labels)) < len(labels) and any(cells[-1].strip() for _, cells in self._sample):
+            if len(set(labels)) < len(labels):
                 text = "The rows have one cell more than the header, so their first is taken as the row's name, though "
-                notes.warn(FileWarning, text + "some are repeated. Is a name missing, or a delimiter unquoted?")
-        while len(self.names) > min(lengths, default=len(self.names)) and not self.names[-1]:
-            self.names.pop()
+                self._notes.warn(FileWarning, text + "some are repeated. Is a name missing, or a delimiter unquoted?")
+        elif one_short:  # the rows end in a delimiter
+            names.append("")
+        while len(names) > min(lengths, default=len(names)) and not names[-1]:
+            names.pop()
+        return names
 
     def _describes_columns(self) -> bool:
         """Whether the first row under the header has units or descriptions."""
