@@ -15,7 +15,7 @@ import varsel
 from varsel._data.remarks import remark_on_powers
 from varsel._formula.powers import powers_in
 from varsel._formula.syntax import Name, Node, parse_expression, quote
-from varsel._interface.flat_options import FLAT_OPTIONS, nest_settings
+from varsel._interface.flat_options import FLAT_OPTIONS, is_named_start, nest_settings
 from varsel._result import storage
 from varsel._result.result import Result
 from varsel._support.errors import FormulaError, Notes, OptionError, nearest
@@ -61,6 +61,8 @@ def _settings(options: dict[str, Any], codes: dict[str, str]) -> dict[str, Any]:
 
     for name, given in options.items():
         match FLAT_OPTIONS[name].kind.name:
+            case "terms" if name == "start" and is_named_start([given]):
+                options[name] = [given]
             case "terms":
                 options[name] = spelt(name, given)
             case "lists of terms":

@@ -76,7 +76,7 @@ cdef class Memo:
 
 @cython.final
 cdef class LookaheadChain:
-    """One run from the model of the forced terms. At temperature 0 it minimises, otherwise it samples.
+    """One run from the forced terms and those of `start`. At temperature 0 it minimises, otherwise it samples.
 
     `pilot` is the lookahead of the pilot search, or None for no pilot search. Without one, a pass goes by `Partition`
     if the last pass's flips would cost `margin` times as much as that. The decisions are the same either way.
@@ -100,8 +100,9 @@ cdef class LookaheadChain:
     cdef uint64_t stream
 
     def __cinit__(self, CoreProblem problem, order, int delta, pilot, double temperature, uint64_t seed, Memo memo,
-                  Pool pool, Halt halt):
+                  Pool pool, Halt halt, start=()):
         self.current, self.window = State(problem), Window(problem, order, delta)
+        self.current.load(start)
         if pilot is None or self.window.length == self.window.n_terms:
             self.pilot = Pilot(self.current, self.window, halt)
         elif problem.plain and not problem.constrained and pilot <= 1 and len(order) > 2:

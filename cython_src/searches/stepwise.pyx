@@ -110,6 +110,19 @@ cdef int shed_spares(State state, int* spares) except -1 nogil:
     return count
 
 
+def shrink_to_limits(State state, Halt halt):
+    """Drop the terms that add nothing or break a constraint, and then the least useful until the size is allowed."""
+    cdef int term
+    with nogil:
+        shed_spares(state, NULL)
+        drop_offenders(state, halt)
+        while state.size > state.problem.max_size and not halt.raised:
+            term = best_flip(state, DROPS, NULL, False)
+            if term < 0:
+                break
+            state.step(term)
+
+
 def stepwise(State state, bint drops, Pool pool, Halt halt):
     """Add terms, and with `drops` drop them too, for as long as a step improves the model."""
     with nogil:

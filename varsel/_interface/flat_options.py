@@ -5,15 +5,19 @@ from typing import Any
 
 from varsel._data.folds import CV
 from varsel._interface.keywords import KEYWORDS
-from varsel._options.declaration import CRITERION, NUMBER, SEARCH, Kind, Option
+from varsel._options.declaration import CRITERION, NUMBER, SEARCH, TERMS, Kind, Option
 from varsel._problem.criteria import EBIC
 from varsel._search.running.registry import METHODS, method_for
+from varsel._search.subsets.starts import NAMED_STARTS
 from varsel._support.errors import OptionError
 
 _NAME = Kind("name", "str")
 SETTINGS = {
     "alpha": Option(SEARCH, None, NUMBER, "The lasso's share of an elastic net, or bonferroni's level."),
     "choose": Option(SEARCH, None, _NAME, "Picks a lasso's penalty: criterion, lambda.min or lambda.1se."),
+    "enter": Option(SEARCH, None, NUMBER, "Makes stepwise go by tests: the p-value below which a term enters."),
+    "remove": Option(SEARCH, None, NUMBER, "Makes stepwise go by tests: the p-value above which a term leaves."),
+    "start": Option(SEARCH, None, TERMS, "The first model of stepwise or a lookahead search: empty, full, or terms."),
     "folds": Option(
         CRITERION, None, Kind("folds", ""), "For cross-validation: how many folds, 10 by default, or their labels."
     ),
@@ -33,12 +37,19 @@ def folds_are_the_methods(options: dict[str, Any]) -> bool:
     return method_for(options.get("method", "auto")).name in _takers("folds")
 
 
+def is_named_start(terms: list[str] | None) -> bool:
+    """The command and R give "full" as a list of one term."""
+    return any(terms == [name] for name in NAMED_STARTS)
+
+
 def _popped(options: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: options.pop(name) for name in names if name in options}
 
 
 def nest_settings(options: dict[str, Any], prefix: str = "") -> None:
     """Move `SETTINGS` into the method and the criterion. Messages put the prefix before an option's name."""
+    if is_named_start(options.get("start")):
+        (options["start"],) = options["start"]
     of_method = [name for name, setting in SETTINGS.items() if setting.group == SEARCH]
     if folds_are_the_methods(options):
         of_method.append("folds")

@@ -14,8 +14,8 @@ from varsel._core.state import State
 from varsel._core.stepwise import forward_path
 from varsel._core.support import Halt
 from varsel._search.running.run import Run, SearchReport, seed_for
+from varsel._search.subsets.starts import FromStart, first_model
 from varsel._search.subsets.stepwise import eliminate
-from varsel._search.subsets.subset_search import SubsetSearch
 from varsel._support.checks import check_choice, check_integer, check_number
 from varsel._support.docstrings import parameters_from
 from varsel._support.errors import OptionError
@@ -59,8 +59,9 @@ def _check_sampling(method: "ICS | ICSP") -> None:
         object.__setattr__(method, "temperatures", tuple(map(float, method.temperatures)))
 
 
-def _minimise(run: Run, delta: int, pilot: int | None, order: str) -> SearchReport:
-    chain = LookaheadChain(run.core, ordering(run, order), delta, pilot, 0.0, 0, None, run.pool, run.halt)
+def _minimise(run: Run, method: "ICM | ICMP", pilot: int | None) -> SearchReport:
+    start, order = first_model(method.start, run).terms(), ordering(run, method.order)
+    chain = LookaheadChain(run.core, order, method.delta, pilot, 0.0, 0, None, run.pool, run.halt, start)
     # The paper stops when an iteration changes nothing. With pilots, iterations can also go round in a circle.
     seen = set()
     while (model := chain.state.terms()) not in seen and not run.halt.is_set():
@@ -72,6 +73,7 @@ def _minimise(run: Run, delta: int, pilot: int | None, order: str) -> SearchRepo
 def _chain(
     method: "ICS | ICSP",
     pilot: int | None,
+    start: Sequence[int],
     order: list[int],
     temperatures: list[float],
     seed: int,
@@ -85,18 +87,18 @@ def _chain(
         return math.inf
     memo = memo or Memo(len(order), method.delta)
     chain = LookaheadChain(
-        problem, order, method.delta, pilot, temperatures[task], seed_for(seed, task), memo, pool, halt
+        problem, order, method.delta, pilot, temperatures[task], seed_for(seed, task), memo, pool, halt, start
     )
     chain.run(method.patience)
     return chain.best
 
 
 def _sample(run: Run, method: "ICS | ICSP", pilot: int | None, default: Sequence[float]) -> SearchReport:
-    order = ordering(run, method.order)
+    start, order = first_model(method.start, run).terms(), ordering(run, method.order)
     # The change in score that stands for a change of 1 in BIC.
     unit = 1 / run.problem.n_rows if run.problem.scoring.name == "adj_r2" else 1.0
     temperatures = [t for t in method.temperatures or [unit * t for t in default] for _ in range(method.chains)]
-    sample = partial(_chain, method, pilot, order, temperatures, run.seed, Memo(len(order), method.delta))
+    sample = partial(_chain, method, pilot, start, order, temperatures, run.seed, Memo(len(order), method.delta))
     scores = []
     for score in run.chains(sample, range(len(temperatures))):
         scores.append(score)
@@ -104,8 +106,8 @@ def _sample(run: Run, method: "ICS | ICSP", pilot: int | None, default: Sequence
     return SearchReport(restarts=run.agreement(scores))
 
 
-@dataclass(frozen=True)
-class ICM(SubsetSearch):
+@dataclass(frozen=True, repr=False)
+class ICM(FromStart):
     """Iterative conditional minimisation, a search that looks ahead.
 
     It goes through the terms in order, and decides for each whether it is in the model. To decide, it scores every way
@@ -120,6 +122,8 @@ class ICM(SubsetSearch):
     order : {"forward", "backward", "random"}, default "forward"
         The order of the terms: that in which forward selection adds them, the reverse of that in which backward
         elimination drops them, or a random one.
+    start : {"empty", "full"} or list of str, default "empty"
+        The first model, as for `Stepwise`.
 
     References
     ----------
@@ -138,15 +142,16 @@ class ICM(SubsetSearch):
     order: str = "forward"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _check_window(self.delta, 0, self.order)
 
     def _flip(self, run: Run) -> SearchReport:
-        return _minimise(run, self.delta, None, self.order)
+        return _minimise(run, self, None)
 
 
 @parameters_from(ICM)
-@dataclass(frozen=True)
-class ICMP(SubsetSearch):
+@dataclass(frozen=True, repr=False)
+class ICMP(FromStart):
     """Iterative conditional minimisation with a pilot search.
 
     This is `ICM`, except that each way of including the next terms is judged by where it leads: a pilot search makes
@@ -178,15 +183,16 @@ class ICMP(SubsetSearch):
     order: str = "forward"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _check_window(self.delta, self.pilot, self.order)
 
     def _flip(self, run: Run) -> SearchReport:
-        return _minimise(run, self.delta, self.pilot, self.order)
+        return _minimise(run, self, self.pilot)
 
 
 @parameters_from(ICM)
-@dataclass(frozen=True)
-class ICS(SubsetSearch):
+@dataclass(frozen=True, repr=False)
+class ICS(FromStart):
     """Iterative conditional sampling, a random search that looks ahead.
 
     This is `ICM`, except that each decision is drawn at random, with each model weighted by exp(-score / temperature).
@@ -222,6 +228,7 @@ class ICS(SubsetSearch):
     chains: int = 5
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _check_window(self.delta, 0, self.order)
         _check_sampling(self)
 
@@ -230,8 +237,8 @@ class ICS(SubsetSearch):
 
 
 @parameters_from(ICMP)
-@dataclass(frozen=True)
-class ICSP(SubsetSearch):
+@dataclass(frozen=True, repr=False)
+class ICSP(FromStart):
     """Iterative conditional sampling with a pilot search.
 
     This joins the random decisions of `ICS` with the pilot searches of `ICMP`.
@@ -267,6 +274,7 @@ class ICSP(SubsetSearch):
     chains: int = 1
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _check_window(self.delta, self.pilot, self.order)
         _check_sampling(self)
 
