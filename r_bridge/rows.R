@@ -53,6 +53,15 @@ subset_of <- function(frame, drops_zero_weights, asked, values) {
   bquote(which(.(usable))[match(.(asked$subset), which(.(usable)), 0)])
 }
 
+# The fitter evaluates the formula's variables anew, so one such as jitter(x) is no longer what was searched.
+require_same_variables <- function(searched, fitted) {
+  for (name in intersect(names(searched), names(fitted))) {
+    if (!isTRUE(all.equal(as.vector(searched[[name]]), as.vector(fitted[[name]]), check.attributes = FALSE))) {
+      refuse(name, " has other values each time that it is evaluated. Store it as a column of the data.")
+    }
+  }
+}
+
 # The fit of the frame's usable rows, with a call in the user's own words. It keeps its model frame, which survfit and
 # the like would otherwise evaluate anew.
 fit_to_rows <- function(fitting, frame, usable, asked, values, home) {
@@ -60,6 +69,7 @@ fit_to_rows <- function(fitting, frame, usable, asked, values, home) {
   if (!is.null(subset)) values$subset <- frame[["(row)"]][usable]
   fitting$model <- TRUE
   fit <- run_on(values, fitting, home, fit_by)
+  require_same_variables(frame[usable, , drop = FALSE], fit$model)
   others <- as.list(fit$call)[!names(fit$call) %in% c("data", "weights", "subset", "model")]
   as_asked <- Filter(Negate(is.null), list(data = asked$data, weights = asked$weights, subset = subset))
   fit$call <- as.call(append(others, as_asked, after = match("formula", names(others))))

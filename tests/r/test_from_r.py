@@ -58,6 +58,7 @@ CASES = {
         same(fit$call$data, quote(counted(airquality[sample(153, 120), ])))
         fit <- varsel_select(survival::Surv(time, status) ~ sex, survival::lung[sample(228, 200), ], family = "cox")
         same(model.frame(fit)[[1]][, "time"], unname(fit$y[, "time"]))
+        refused(varsel_select(mpg ~ jitter(wt), mtcars), "jitter(wt) has other values")
         same(nobs(varsel_select(Freq ~ Sex + Age, Titanic, subset = Class != "Crew")), 24)
         same(coef(with(mtcars, varsel_select(mpg ~ wt, subset = am == 1))), coef(lm(mpg ~ wt, mtcars, am == 1)))
     """,
