@@ -23,7 +23,7 @@ def cohort():
 
 
 def cox(response, data):
-    return varsel.select(f"{response} ~ a", data, family="cox")
+    return varsel.select(f"{response} ~ a", data, family="cox", include="a")
 
 
 @pytest.mark.parametrize("time", ["stay", "left - entered"])

@@ -233,7 +233,7 @@ def _add_methods(wrapped: Any, record: Record) -> None:
             setattr(results, method, ByName(results, method, record))
     if hasattr(results, "get_robustcov_results"):
         results.get_robustcov_results = Refitting(results, "get_robustcov_results", record)
-    if np.ndim(getattr(results, "params", None)) == 2:
+    if np.ndim(getattr(results, "params", ())) == 2:
         results.wald_test_terms = JointWaldTests(results)
 
 
