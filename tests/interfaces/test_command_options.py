@@ -150,3 +150,9 @@ def test_survival_times(data, select, predict):
     table = predict("--times", "2.5", "10")
     assert list(table) == ["survival_2.5", "survival_10"]
     assert_allclose(table, varsel.load("m.json").predict(data, times=np.array([2.5, 10])))
+
+
+def test_a_file_without_a_header(data, run):
+    data[["a", "b"]].to_csv("bare.csv", header=False, index=False)
+    found = json.loads(run("select", "bare.csv", "V1 ~ V2", "--no-header", "--include", "V2", "--json"))
+    assert found["coefficients"]["V2"] == pytest.approx(np.polyfit(data.b, data.a, 1)[0])

@@ -49,6 +49,7 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     add("--delimiter", type=_delimiter, metavar="CHARACTER", help="what stands between the cells; tab for a tab")
     add("--decimal", choices=".,", metavar="MARK", help="the decimal mark, a point or a comma")
     add("--header", type=int, metavar="LINE", help="the line with the names of the columns")
+    add("--no-header", dest="header", action="store_false", help="there is no such line; the names are V1, V2, ...")
     add("--na-values", nargs="+", metavar="TEXT", help="the spellings of a missing value, in place of the usual ones")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2026 is the first of February")
     add("--text", nargs="+", action="extend", metavar="COLUMN", help="columns to keep as text, such as postal codes")
