@@ -15,6 +15,10 @@ cdef double TOLERANCE = 1e-11
 cdef double ROUNDING = 1e-13
 # A fit that can gain no more than this share, but finds no step that does, has converged all the same.
 cdef double STALLED = 1e-9
+# The tolerance is tightened so that it is worth no more than this in a criterion, however large the deviance,
+cdef double MOST_TOLERATED = 1e-4
+# but not to less than this share of the deviance itself, which is all the digits that it has.
+cdef double LEAST_TOLERANCE = 1e-15
 # Under separation, rounding can leave the Hessian indefinite. Levenberg's method then adds this share to its diagonal.
 cdef double DAMPING = 1e-14
 # Such a fit may end short of its limit by this share,
@@ -29,13 +33,22 @@ cdef double DUAL_MARGIN = 1e-8
 cdef double MOST_INFLATION = 1e6
 
 
+cdef double tightened(Fitter fitter, double deviance) noexcept nogil:
+    """The fitter's magnitude, or less if the tolerance of that could be seen in a criterion."""
+    cdef double change = fitter.magnitude * TOLERANCE
+    cdef double worth = (fitter.loss.profile(deviance + change) - fitter.loss.profile(deviance)) / fitter.unit
+    if not worth > MOST_TOLERATED:
+        return fitter.magnitude
+    return max(change * MOST_TOLERATED / worth, LEAST_TOLERANCE * deviance) / TOLERANCE
+
+
 @cython.final
 cdef class Fitter:
     """`values` has a padded row for each column of the problem, and then a row of ones for the intercept.
 
     A vector of coefficients has, for each row of `values` in turn, one value for each linear predictor. `ridge` times
     their squares, but not the intercept's, is added to the deviance. No model has more than `capacity` columns.
-    `unit` is the least deviance that can make a difference of 1 to a criterion.
+    `unit` is the dispersion, by which a criterion divides the loss.
     """
 
     def __cinit__(self, Loss loss, const double[:, ::1] values, bint intercept, null_intercept, double null_deviance,
@@ -176,7 +189,7 @@ cdef class Fitter:
     cdef double descend(self, double tolerance, int patience, double ceiling) except? -1 nogil:
         """From `trial` to the estimates in `current`, unless the objective at `trial` is above the ceiling."""
         cdef int j, _, _halving
-        cdef double rounding, gain = 0, last = INFINITY, best = INFINITY, value = self.objective()
+        cdef double rounding, size, gain = 0, last = INFINITY, best = INFINITY, value = self.objective()
         cdef bint penalised = self.penalty is not None, fresh = not (penalised and self.converged)
         self.converged = self.bounded = False
         memcpy(self.current, self.trial, self.count * sizeof(double))
@@ -184,7 +197,7 @@ cdef class Fitter:
             return INFINITY
         for _ in range(MOST_STEPS):
             best, self.magnitude = value, self.magnitude_at(value)
-            rounding = ROUNDING * self.magnitude + self.loss.rounding
+            rounding, size = ROUNDING * self.magnitude + self.loss.rounding, tightened(self, value)
             memcpy(self.current, self.trial, self.count * sizeof(double))
             self.differentiate(fresh)
             if penalised and self.count:
@@ -192,7 +205,7 @@ cdef class Fitter:
                     gain = self.penalised_step(fresh)
             else:
                 gain = self.invert()
-            patience -= fabs(gain) <= tolerance * self.magnitude
+            patience -= fabs(gain) <= tolerance * size
             if not patience:
                 self.converged = True
                 return best if penalised else best - fabs(gain)
@@ -213,8 +226,8 @@ cdef class Fitter:
                 for j in range(self.count):
                     self.step[j] /= 4
                 fresh = True
-            if not value < best and fabs(gain) > tolerance * self.magnitude and not penalised:
-                self.converged = fabs(gain) <= STALLED * self.magnitude + self.loss.rounding
+            if not value < best and fabs(gain) > tolerance * size and not penalised:
+                self.converged = fabs(gain) <= STALLED * size + self.loss.rounding
                 return best
             if not value <= best + rounding:
                 return best
@@ -258,7 +271,7 @@ cdef class Fitter:
             self.loss.holds_nuisance = False
             memcpy(self.trial, self.current, length)
             other = self.descend(TOLERANCE, 1, DBL_MAX)
-            if self.converged and other < value - STALLED * self.magnitude_at(value):
+            if self.converged and other < value - STALLED * tightened(self, value):
                 value, nuisance = other, self.loss.nuisance
                 memcpy(self.leader, self.current, length)
         self.loss.nuisance = nuisance

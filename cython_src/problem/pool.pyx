@@ -37,6 +37,16 @@ cdef list listed(const Ranking* ranking):
         models.append((tuple([model.terms[j] for j in range(model.n_terms)]), model.size, model.rss, model.score))
     return models
 
+# Where a criterion is linear in a huge loss, scores that differ by more than this are ranked by that difference,
+cdef double WIDEST_TIE = 1e-4
+# unless it is under this share of the loss, and so may be rounding.
+cdef double ROUNDING = 1e-14
+
+
+cdef inline double tie_with(CoreProblem problem, const Model* model) noexcept nogil:
+    cdef double tie = problem.tie(model.size, model.rss)
+    return tie if problem.logarithmic else min(tie, max(WIDEST_TIE, ROUNDING * problem.slope[model.size] * model.rss))
+
 
 @cython.final
 @cython.no_gc
@@ -122,7 +132,7 @@ cdef class Pool:
         if ranking.count < ranking.limit:
             return INFINITY
         last = &ranking.models[ranking.count - 1]
-        return last.score + self.problem.tie(last.size, last.rss)
+        return last.score + tie_with(self.problem, last)
 
     cdef double rss_to_enter(self, int size) noexcept nogil:
         """The RSS under which a model of this size is among the n_best."""
@@ -169,7 +179,7 @@ cdef class Pool:
 
     cdef bint precedes(self, const Model* a, const Model* b) noexcept nogil:
         cdef int i
-        if fabs(a.score - b.score) > self.problem.tie(b.size, b.rss):
+        if fabs(a.score - b.score) > tie_with(self.problem, b):
             return a.score < b.score
         if a.size != b.size:
             return a.size < b.size

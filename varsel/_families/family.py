@@ -40,8 +40,6 @@ class Family:
     has_penalised_path: ClassVar[bool] = True
     takes_strata: ClassVar[bool] = False
     takes_dispersion: ClassVar[bool] = False
-    # Where the loss estimates a scale for the deviance, the least that it takes.
-    least_scale: ClassVar[float] = 1.0
 
     # The response
 

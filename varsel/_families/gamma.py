@@ -15,12 +15,14 @@ from varsel._families.response import Response
 from varsel._families.row_loss import RowLoss
 from varsel._support.errors import ExactFitWarning, Notes
 
+# As in the compiled loss, a fit is exact if its mean deviance is under this.
+_LEAST_MEAN_DEVIANCE = 1e-14
+
 
 class Gamma(LogLink):
     """As in R's glm, the likelihood takes its shape from the deviance, and the standard errors from Pearson's chi2."""
 
     name = "gamma"
-    least_scale = 1e-14
 
     def validate(self, response: Response, index: pd.Index, notes: Notes) -> Response:
         response.require(response.y > 0, index, self.name, "above zero. With zeros, use family='quasipoisson'")
@@ -46,7 +48,7 @@ class Gamma(LogLink):
 
     def details(self, rows: RowLoss, predictor: np.ndarray) -> Details:
         mean_deviance = rows.deviance(predictor) / float(rows.response.row_weights.sum())
-        return {"shape": 1 / max(mean_deviance, self.least_scale)}
+        return {"shape": 1 / max(mean_deviance, _LEAST_MEAN_DEVIANCE)}
 
     def complete(self, estimates: Estimates, rows: RowLoss, columns: np.ndarray, predictor: np.ndarray) -> Estimates:
         ratios = np.exp(np.log(rows.response.y) - predictor - rows.response.row_offsets)

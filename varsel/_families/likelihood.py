@@ -1,5 +1,6 @@
 """A family's loss on the rows in hand."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +16,11 @@ from varsel._families.family import Family
 from varsel._families.response import Response
 from varsel._families.row_loss import RowLoss
 from varsel._support.errors import DataError
+
+# The share of a deviance that rounding can change, in a sum over many rows.
+_ROUNDING = 1e-14
+# An empty model fits exactly if its deviance is under this for a row.
+_EXACT_DEVIANCE = 1e-13
 
 
 def fitter_values(n_columns: int, n_rows: int) -> np.ndarray:
@@ -75,7 +81,7 @@ class Likelihood(RowLoss):
         """`values` is from `fitter_values`. Only a fitter of some of its columns at a time has a `capacity`."""
         most = len(values) - 1 if capacity is None else capacity
         null = (self.null_intercept, self.null_deviance)
-        return Fitter(self.new_loss(), values, self.intercept, *null, ridge, most, self.unit)
+        return Fitter(self.new_loss(), values, self.intercept, *null, ridge, most, self.dispersion)
 
     def constant(self, intercept: np.ndarray) -> np.ndarray:
         """The predictor of a model with only this intercept."""
@@ -96,7 +102,7 @@ class Likelihood(RowLoss):
         deviance, label = self.deviance(self.constant(self.null_intercept)), self.response.label
         if not deviance < 1e200:
             raise DataError(f"The likelihood of {label!r} overflows. Is the offset on the scale of the link, a log?")
-        if deviance <= 1e-13 * min(self.response.row_weights.sum(), len(self.response.y)):
+        if deviance <= _EXACT_DEVIANCE * min(self.response.row_weights.sum(), len(self.response.y)):
             raise DataError(f"A model without terms fits {label!r} exactly, so there is nothing to explain.")
         return deviance
 
@@ -112,10 +118,10 @@ class Likelihood(RowLoss):
     def llf(self, deviance: float) -> float:
         return (self.saturated_llf - self.profile(deviance) / 2) / self.dispersion
 
-    @property
-    def unit(self) -> float:
-        """The least deviance that can make a difference of 1 to a criterion."""
-        return self.family.least_scale * self.dispersion
+    def rounding(self, deviance: float) -> float:
+        """About how far a computed deviance of this size can be off: by its own sum, and by the predictor's digits."""
+        loss = self.new_loss()
+        return _ROUNDING * deviance + loss.rounding + math.sqrt(_ROUNDING * deviance * loss.conjugate_rounding)
 
     def precision(self, deviance: float) -> float:
         """Near this deviance, what a unit of it is worth in a criterion."""

@@ -75,9 +75,10 @@ class Scoring:
     constant: float = 0.0
     # What it was made from, with "auto" resolved.
     criterion: "str | Criterion" = ""
+    least_share: float = EXACT_FIT
 
     def score(self, size: int, share: float) -> float:
-        share = max(share, EXACT_FIT)
+        share = max(share, self.least_share)
         fit = math.log(share) if self.logarithmic else share
         return float(self.constant + self.slope[size] * fit + self.penalty[size])
 
@@ -90,7 +91,8 @@ class Criterion:
 def _penalised(name: str, setting: Setting, penalty: np.ndarray) -> Scoring:
     """-2 log-likelihood plus a penalty."""
     scale = setting.objective.scale
-    return Scoring(name, np.full(len(penalty), scale.slope), penalty, scale.logarithmic, scale.constant)
+    slope = np.full(len(penalty), scale.slope)
+    return Scoring(name, slope, penalty, scale.logarithmic, scale.constant, least_share=scale.least_share)
 
 
 def _where_positive(denominator: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

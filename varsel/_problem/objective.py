@@ -74,6 +74,8 @@ class Scale(NamedTuple):
     slope: float
     constant: float
     logarithmic: bool
+    # All models that leave less than this share fit equally well.
+    least_share: float = EXACT_FIT
 
 
 class CoreProducts(NamedTuple):

@@ -86,6 +86,7 @@ class Problem:
             width * self.max_size,
             layout.constraints.signs,
             layout.constraints.exclusive,
+            scoring.least_share,
         )
 
     @cached_property
@@ -112,4 +113,5 @@ class Problem:
     def approximated_by(self, quadratic: Objective) -> "Problem":
         """With one of the objective's quadratics in its place."""
         slope = self.scoring.slope / self.objective.scale.slope * quadratic.scale.slope
-        return replace(self, objective=quadratic, scoring=replace(self.scoring, slope=slope))
+        scoring = replace(self.scoring, slope=slope, least_share=quadratic.scale.least_share)
+        return replace(self, objective=quadratic, scoring=scoring)

@@ -4,6 +4,9 @@ import numpy as np
 
 from varsel._families.likelihood import Likelihood
 
+# Under weights whose ratio is larger, columns that differ only in the light rows could look like copies.
+_WIDEST_WEIGHTS = 1e4
+
 
 class Whitening:
     """Whitening makes the errors of the rows independent and alike. This one is for inverse variances `weights`."""
@@ -95,6 +98,8 @@ class WithinGroups(Whitening):
 
 def whitening_for_rank(likelihood: Likelihood) -> Whitening:
     """That in which columns are independent exactly if the likelihood can tell their coefficients apart."""
-    response = likelihood.response
+    response, weights = likelihood.response, likelihood.response.weights
+    if weights is not None and weights.max() > _WIDEST_WEIGHTS * weights[weights > 0].min():
+        weights = 1.0 * (weights > 0)
     groups = likelihood.family.groups(response)
-    return Whitening(len(response.y), response.weights) if groups is None else WithinGroups(groups, response.weights)
+    return Whitening(len(response.y), weights) if groups is None else WithinGroups(groups, weights)

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from varsel._core.newton import Fitter
+from varsel._core.problem import EXACT_FIT
 from varsel._core.signs import is_feasible
 from varsel._core.state import State
 from varsel._families.estimates import Details
@@ -25,6 +26,10 @@ from varsel._support.machine import require_memory
 
 # Newton's method takes about this many steps from a poor start.
 _STEPS = 5
+# Models count as equally exact only if what they leave is worth less than this in a criterion.
+_NEGLIGIBLE = 1e-7
+# The relative rounding of a share that is not proportional to the deviance.
+_ROUNDING = 2e-15
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,13 +64,20 @@ class MaximumLikelihood(Objective):
     def scale(self) -> Scale:
         likelihood = self.likelihood
         slope = likelihood.profile(self.total) / likelihood.dispersion
-        return Scale(slope, -2 * likelihood.saturated_llf / likelihood.dispersion, False)
+        least_share = min(EXACT_FIT, _NEGLIGIBLE / slope)
+        return Scale(slope, -2 * likelihood.saturated_llf / likelihood.dispersion, False, least_share)
 
     def share_of(self, loss: float) -> float:
         return self.likelihood.share_of(loss)
 
     def loss_of(self, share: float) -> float:
         return self.likelihood.deviance_of(share)
+
+    def rounding(self, share: float) -> float:
+        """A deviance is summed from the rows' own, so it keeps its digits however far it is below the null deviance."""
+        deviance = self.loss_of(share)
+        change = self.share_of(deviance + self.likelihood.rounding(deviance)) - self.share_of(deviance)
+        return max(change, _ROUNDING * share, self.scale.least_share)
 
     def scorer(self) -> Callable[[State], float]:
         fitter = self.fitters()()

@@ -17,6 +17,8 @@ from varsel._support.errors import DataError, Notes, OptionError
 
 # A Pearson's chi-squared under this share of the null deviance is that of an exact fit.
 _EXACT_CHI2 = 1e-8
+# Huge counts make the null deviance huge, but fits still converge to the same share of this.
+_ORDINARY_DEVIANCE = 1e5
 
 
 def likelihood_of(response: Response, centred: bool, options: Options) -> Likelihood:
@@ -44,7 +46,7 @@ def _full_dispersion(problem: Problem, likelihood: Likelihood) -> float:
             f"{problem.n_rows:,} rows leave that model no residual. Give dispersion=."
         )
     chi2 = likelihood.pearson_chi2(objective.predictor(model), {}) or 0
-    if chi2 <= _EXACT_CHI2 * objective.total:
+    if chi2 <= _EXACT_CHI2 * min(objective.total, _ORDINARY_DEVIANCE):
         raise DataError(
             f"The candidates together fit {likelihood.response.label!r} exactly, so they leave no dispersion to "
             "estimate. Leave out what the response is computed from, or give dispersion=."
@@ -57,11 +59,12 @@ def likelihood_problem(design: Design, options: Options, notes: Notes) -> Proble
     columns = columns_of(design, options, Whitening(len(sample.y), sample.weights))
     likelihood = likelihood_of(sample.observed, design.intercept, options)
     within = whitening_for_rank(likelihood)
+    is_alike = within.rowwise and within.weights is likelihood.response.weights
     objective = MaximumLikelihood(
         family=options.model_family,
-        products=CrossProducts(columns if within.rowwise else columns.like(whitening=within)),
+        products=CrossProducts(columns if is_alike else columns.like(whitening=within)),
         likelihood=likelihood,
-        plain_columns=None if within.rowwise else columns,
+        plain_columns=None if is_alike else columns,
     )
     problem = build_problem(design, options, objective, notes)
     if not likelihood.dispersion_is_estimated:
