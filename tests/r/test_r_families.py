@@ -69,7 +69,11 @@ def assert_same_estimates(fit, r, coefficients="coef(fit)", tolerance=1e-5):
     assert_allclose(np.ravel(fit.params.T) / errors, r(coefficients) / errors, atol=10 * tolerance)
     assert_allclose(np.ravel(fit.bse.T), errors, rtol=tolerance)
     if not fit.family.startswith("quasi"):
-        assert_allclose([fit.llf, fit.aic, fit.bic], r("c(logLik(fit), AIC(fit), BIC(fit))"), rtol=1e-8)
+        assert_allclose([fit.llf, fit.aic], r("c(logLik(fit), AIC(fit))"), rtol=1e-8)
+        # R counts a Cox model's events without their weights, even if those are counts.
+        is_weighted_cox = fit.family == "cox" and fit._record.weighted and fit._rows.response.has_whole_weights
+        bic = "AIC(fit, k = log(sum(fit$weights * fit$y[, 'status'])))" if is_weighted_cox else "BIC(fit)"
+        assert_allclose(fit.bic, r(bic), rtol=1e-8)
 
 
 def assert_same_glm(fit, r, data):

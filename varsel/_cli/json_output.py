@@ -10,7 +10,7 @@ from varsel._result.result import Result
 
 _ALWAYS = ("selected", "formula", "family", "method", "criterion", "score", "proven", "gap", "stopped_by", "nobs")
 _MEASURES = ("sample_size", "ridge", "llf", "aic", "bic")
-_OF_SOME_FAMILIES = ("theta", "shape", "dispersion", "concordance", "classes", "thresholds")
+_OF_SOME_FAMILIES = ("link", "theta", "shape", "dispersion", "concordance", "classes", "thresholds")
 
 
 def _plain(value: Any) -> Any:

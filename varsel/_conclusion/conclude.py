@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from varsel._conclusion.deviances import with_deviances
 from varsel._conclusion.gap import checked_gap
 from varsel._conclusion.refitter import Labels, ModelFit
 from varsel._conclusion.remarks import (
@@ -154,7 +155,7 @@ def conclude(
         trace=trace,
         bounds=[(when - started, bound + problem.scoring.constant) for when, bound in bounds],
     )
-    return Record(
+    record = Record(
         response=labels.response,
         formula=fit.formula,
         family=problem.objective.family,
@@ -170,3 +171,4 @@ def conclude(
         screening=report.survivors and _screening(labels, problem, pool, report.survivors),
         rows=fit.rows,
     )
+    return with_deviances(record, problem, labels.places)

@@ -126,7 +126,7 @@ def select_arrays(X: Any, y: Any, **options: Any) -> Result:
     return analyse(prepare(settings, X, y=y), search)
 
 
-@parameters_from(select, without=("family", "dispersion", *_SCANNED, *_BY_ROW))
+@parameters_from(select, without=("family", "link", "dispersion", *_SCANNED, *_BY_ROW))
 def select_moments(
     moments: Moments, *, method: str | Method = "auto", effort: float | None = None, **options: Any
 ) -> Result:

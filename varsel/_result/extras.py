@@ -133,7 +133,7 @@ class Screening:
         The table has a row for each gamma, and the columns of `Result.models`.
         """
         models = self._record.by_gamma
-        rows = [(tuple(self._candidates[place] for place in model.terms), *model[1:]) for _, model in models]
+        rows = [model.row(self._candidates) for _, model in models]
         index = pd.Index([gamma for gamma, _ in models], name="gamma")
         return pd.DataFrame(rows, index, ["terms", "size", "rss", "score"])
 

@@ -76,5 +76,12 @@ def _from_version_1(old: Document) -> Document:
     }
 
 
+def _from_version_2(old: Document) -> Document:
+    """A link of None is the family's default."""
+    return old | {"version": 3, "link": None}
+
+
 def upgraded(document: Document) -> Document:
-    return _from_version_1(document) if document["version"] == 1 else document
+    if document["version"] == 1:
+        document = _from_version_1(document)
+    return _from_version_2(document) if document["version"] == 2 else document

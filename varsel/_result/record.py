@@ -18,9 +18,16 @@ class Ranked(NamedTuple):
     # Places among the candidates.
     terms: tuple[int, ...]
     size: int
-    # The RSS or the deviance.
+    # What the search minimised: the RSS or the deviance.
     loss: float
     score: float
+    # Where that loss is not the deviance that the family reports.
+    deviance: float | None = None
+
+    def row(self, candidates: list[str]) -> tuple[tuple[str, ...], int, float, float]:
+        """As a table of models has it."""
+        shown = self.loss if self.deviance is None else self.deviance
+        return tuple(candidates[place] for place in self.terms), self.size, shown, self.score
 
 
 @dataclass(frozen=True)

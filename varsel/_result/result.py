@@ -184,8 +184,7 @@ class Result(Prediction, Uncertainty):
         return pd.DataFrame(self._selection.bounds, columns=["seconds", "lower_bound"], dtype=float)
 
     def _table(self, models: list[Ranked]) -> pd.DataFrame:
-        names = self._selection.candidates
-        rows = [(tuple(names[place] for place in model.terms), *model[1:]) for model in models]
+        rows = [model.row(self._selection.candidates) for model in models]
         return pd.DataFrame(rows, columns=["terms", "size", "rss", "score"])
 
     @property
@@ -195,9 +194,9 @@ class Result(Prediction, Uncertainty):
         Its columns are the model's `terms`, its `size` in linearly independent columns beside the intercept, its
         residual sum of squares `rss`, and its `score`.
 
-        For a family other than the Gaussian, `rss` holds the deviance. So that models can be compared, that of a
-        negative binomial model is measured from the saturated Poisson model, and is not its `deviance`. With a `ridge`,
-        `rss` and `score` include the ridge penalty.
+        For a family other than the Gaussian, `rss` holds the deviance. Each negative binomial model has it at its own
+        θ, so compare those by `score`; if the search was stopped, only the chosen one has it. With a `ridge`, `rss` and
+        `score` include the ridge penalty.
         """
         return self._table(self._selection.models)
 

@@ -51,6 +51,11 @@ class Statistics:
         return self._family.name
 
     @property
+    def link(self) -> str:
+        """The name of the link, such as "logit"."""
+        return self._family.link.name
+
+    @property
     def variance_ratio(self) -> float | None:
         """The variance of the random effect of `kinship` over that of the errors, or None without kinship."""
         return self._record.variance_ratio

@@ -15,7 +15,7 @@ import pandas as pd
 from varsel._data.recipe import Recipe
 from varsel._data.variables import Variable
 from varsel._families.estimates import Estimates
-from varsel._families.registry import FAMILIES
+from varsel._families.registry import family_named
 from varsel._families.response import Response
 from varsel._files.atomic import write_text
 from varsel._formula.syntax import parse_expression, unparse
@@ -37,7 +37,7 @@ from varsel._result.statistics import Statistics
 from varsel._result.summary import summarise
 from varsel._support.errors import LimitError, StorageError
 
-FORMAT, VERSION = "varsel-result", 2
+FORMAT, VERSION = "varsel-result", 3
 Document = dict[str, Any]
 _LISTS_OF_VARIABLES = ("variables", "offsets", "strata")
 
@@ -143,6 +143,7 @@ def encode(record: Record) -> Document:
         "version": VERSION,
         **_fields(record),
         "family": record.family.name,
+        "link": record.family.link.name,
         "recipe": _encode_recipe(recipe),
         "estimates": _fields(estimates)
         | {"params": estimates.params.tolist(), "centre": estimates.centre.tolist()}
@@ -198,7 +199,7 @@ def _decode_aliasing(document: Document, width: int, count: int) -> Aliasing:
 def _decode_record(document: Document) -> Record:
     recipe, stored, rows = _decode_recipe(document["recipe"]), document["estimates"], document["rows"]
     k, n, width = len(stored["params"]), stored["nobs"], len(recipe.column_names())
-    family = FAMILIES[document["family"]]
+    family = family_named(document["family"], document["link"])
     names = family.parameter_names([""] * (len(stored["kept"]) + bool(stored["intercept"])), stored["details"])
     if k != len(names) or any(place not in range(width) for place in stored["kept"]):
         raise ValueError("its coefficients do not match its columns")
