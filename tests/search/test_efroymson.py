@@ -2,16 +2,17 @@
 
 import json
 import math
+import os
 import pickle
-import shutil
 import subprocess
+import sys
 from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 from family_samples import RESPONSES, every_family, sample
-from problems import quietly
+from problems import needs_r, quietly
 from scipy import stats
 
 import varsel
@@ -204,7 +205,7 @@ for (start in list(. ~ 1, scope)) {
 """
 
 
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is absent")
+@needs_r
 def test_the_search_ends_where_add1_and_drop1_lead_in_r(tmp_path):
     data = sample(1)
     data.to_csv(tmp_path / "data.csv", index=False)
@@ -222,6 +223,20 @@ def test_the_search_ends_where_add1_and_drop1_lead_in_r(tmp_path):
         for response, family in [("y", "gaussian"), ("cbind(good, bad)", "binomial"), ("spread", "poisson")]
     ]
     assert found == pytest.approx(list(map(float, done.stdout.split())))
+
+
+@needs_r
+def test_r_passes_on_the_levels_and_the_start():
+    script = """
+    source(reticulate::import("varsel.r_bridge")$R_FILE)
+    show <- function(...) cat(labels(terms(varsel_select(mpg ~ ., mtcars, method = "stepwise", ...))), "\\n")
+    show(enter = 0, remove = 0.05, start = "full")
+    show(enter = 0, remove = 1, start = "gear")
+    show(enter = 0, remove = 1, start = c("gear", "hp"))
+    """
+    environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
+    done = subprocess.run(["Rscript", "-"], input=script, text=True, capture_output=True, env=environment, check=True)
+    assert [line.split() for line in done.stdout.splitlines()] == [["wt", "qsec", "am"], ["gear"], ["hp", "gear"]]
 
 
 def test_aliased_columns_and_exact_fits_end_the_search():

@@ -12,7 +12,9 @@ from varsel._search.running.run import Run, SearchReport
 from varsel._search.subsets.starts import Start, first_terms
 from varsel._support.errors import count_of
 
-_CIRCLE = "The tests go round in a circle, so the search ended at the first model that they led back to."
+_LAST = "This is the model at which the tests stopped. The criterion only scores it, and did not choose it."
+_CIRCLE = "The tests go round in a circle, so this is the first model that they led back to, whatever its score."
+_WIDE = "Among as many candidates as rows, some noise passes the test at almost every step, unless enter is very small."
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,13 @@ class ByTests(Method):
         )
         if search.run(self.enter, self.remove):
             run.pool.put(model.terms(), model.size, search.share)
-        note = (
+        notes = [
             f"Terms entered at p < {self.enter:g} and left at p > {self.remove:g}, by "
             f"{'F' if by_f else 'likelihood-ratio'} tests: {count_of(search.n_entries, 'addition')} and "
-            f"{count_of(search.n_removals, 'removal')}. This is the model at which the tests stopped. The criterion "
-            "only scores it, and had no part in the choice."
-        )
-        return SearchReport(notes=(note, _CIRCLE) if search.circled else (note,))
+            f"{count_of(search.n_removals, 'removal')}."
+        ]
+        if not run.halt.is_set():
+            notes.append(_CIRCLE if search.circled else _LAST)
+        if not problem.has_full_model:
+            notes.append(_WIDE)
+        return SearchReport(notes=(" ".join(notes),))
