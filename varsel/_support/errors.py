@@ -100,8 +100,8 @@ class ExactFitWarning(VarselWarning):
 class OverfitWarning(VarselWarning):
     """The criterion may not suit the data.
 
-    Either the model is so large for its rows that it could be fitting noise, or the rows are counts of trials and
-    another `sample_size` would choose another model.
+    The model could be fitting noise, because it is so large for its rows or the candidates are so many; or the weights
+    look like sampling weights; or the rows are counts and another `sample_size` would choose another model.
     """
 
 
