@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from family_samples import sample
+from family_samples import RESPONSES, every_family, sample
 from problems import quietly
 from scipy import stats
 from sklearn.model_selection import GroupKFold, KFold
 
 import varsel
 from varsel._data.units import SamplingUnits
+from varsel._search.running.run import seed_for
 
 
 def sites(seed=0, n_sites=12, n_each=10):
@@ -155,3 +156,45 @@ def test_predictive_probabilities_that_have_not_converged_are_flagged():
     fit = varsel.select_arrays(X, X[:, 0] + random.normal(size=100), method="predictive", effort=0.01)
     with pytest.warns(varsel.ConvergenceWarning, match="chains disagree"):
         assert not fit.inclusion().attrs["converged"]
+
+
+@pytest.mark.parametrize(
+    ("family", "method"),
+    [(family, varsel.Lasso(lambda_=0.03)) for family in ("gaussian", "cox", "multinomial", "poisson")]
+    + [("gaussian", varsel.Predictive(0.05))],
+)
+def test_shrunken_predictions_are_cross_validated(family, method):
+    data, folds = sample(n=120), np.arange(120) % 2
+    formula = f"{RESPONSES[family]} ~ a * g + poly(b, 2, raw=TRUE) + c"
+    fit = quietly(varsel.select, formula, data, family=family, method=method, offset="o")
+    found = fit.cross_validate(folds, shrunken=True)
+    tolerance = 0.1 if fit.method == "predictive" else 1e-5  # rounding sends a chain another way
+    for fold in range(2):
+        options = {"family": family, "method": method, "offset": "o", "seed": seed_for(0, fold)}
+        other, held = quietly(varsel.select, formula, data[folds != fold], **options), data[folds == fold]
+        assert np.asarray(found.predictions[folds == fold]) == pytest.approx(
+            np.asarray(other.predict(held, shrunken=True)), abs=tolerance
+        )
+    if family == "gaussian":
+        assert found.error == pytest.approx(np.mean((data.y - found.predictions) ** 2))
+        assert found.apparent_error == pytest.approx(np.mean((data.y - fit.predict(shrunken=True)) ** 2))
+
+
+def test_only_methods_that_shrink_have_shrunken_errors():
+    with pytest.raises(varsel.OptionError, match="shrunken=True is for the penalised"):
+        varsel.select("y ~ x", sites()).cross_validate(shrunken=True)
+
+
+@every_family
+def test_held_out_and_apparent_errors_share_a_scale(family):
+    fit = quietly(varsel.select, f"{RESPONSES[family]} ~ a", sample(n=1000), family=family, include="a", weights="w")
+    found = fit.cross_validate(4)
+    assert found.apparent_error < found.error < 1.03 * found.apparent_error
+
+
+def test_the_groups_of_a_lasso_are_kept():
+    data = sites(n_sites=4).assign(y=lambda d: d.y.mask(d.index == 3))
+    labels = data.site[data.y.notna()]
+    fit = varsel.select("y ~ x + z0", data, method=varsel.Lasso("lambda.min", folds=labels))
+    assert sorted(fit.cross_validate().folds.rows) == [9, 10, 10, 10]
+    assert fit.stability(3, fraction=0.5)["x"] == 1

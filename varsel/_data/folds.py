@@ -31,11 +31,9 @@ class FoldLabels(tuple[Any, ...]):
             require_same_rows(pd.Series(0, self.row_labels), "folds")
 
 
-def fold_numbers(folds: Any, used: np.ndarray, seed: int, least: int) -> np.ndarray:
-    """For each used row, its fold from 0, given their number or a label for each row."""
+def numbered_folds(folds: FoldLabels, used: np.ndarray, least: int) -> np.ndarray:
+    """For each used row, its fold from 0."""
     n = int(used.sum())
-    if np.ndim(folds) == 0:
-        return SamplingUnits.single_rows(n).folds(folds, seed)
     if len(folds) not in (n, len(used)):
         raise OptionError(f"folds must have a label for each of the {len(used):,} rows; got {len(folds):,}.")
     labels = [label for label, kept in zip(folds, used, strict=True) if kept] if len(folds) > n else folds
@@ -101,7 +99,7 @@ def _pairs_of(splitter: Any, used: np.ndarray, y: np.ndarray) -> list[Any]:
 def given_splits(folds: Any, used: np.ndarray, y: np.ndarray) -> list[Split]:
     """Of the used rows, whose response is y, from labels, a splitter or pairs of positions."""
     if isinstance(folds, FoldLabels):
-        return splits_by(fold_numbers(folds, used, 0, 2))
+        return splits_by(numbered_folds(folds, used, 2))
     pairs = _pairs_of(folds, used, y) if _is_splitter(folds) else folds
     splits = [Split(*(_flags(rows, len(used)) for rows in pair)) for pair in pairs]
     if any((split.training & split.held).any() for split in splits):
@@ -116,10 +114,6 @@ def on_rows(splits: list[Split], rows: np.ndarray) -> list[Split]:
 
 def splits_by(numbers: np.ndarray) -> list[Split]:
     return [Split(numbers != fold, numbers == fold) for fold in range(numbers.max() + 1)]
-
-
-def random_splits(count: int, n_rows: int, seed: int, classes: np.ndarray | None) -> list[Split]:
-    return splits_by(SamplingUnits.single_rows(n_rows).folds(count, seed, classes))
 
 
 def units_of(folds: Any, splits: list[Split]) -> SamplingUnits:

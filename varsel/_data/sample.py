@@ -11,7 +11,16 @@ import numpy as np
 from varsel._data.alignment import require_same_rows
 from varsel._data.candidates import Candidates
 from varsel._data.coding import Block, block_values
-from varsel._data.folds import USUAL_FOLDS, FoldLabels, Split, fold_numbers, given_splits, on_rows, splits_by, units_of
+from varsel._data.folds import (
+    USUAL_FOLDS,
+    FoldLabels,
+    Split,
+    given_splits,
+    numbered_folds,
+    on_rows,
+    splits_by,
+    units_of,
+)
 from varsel._data.recipe import Recipe
 from varsel._data.relatives import kinship_matrix
 from varsel._data.responses import Essentials
@@ -152,6 +161,12 @@ class Sample(Reading):
                 part.splits = splits_by(part._spare_folds(seed=0))
         return part
 
+    def in_groups(self, labels: Any) -> "Sample":
+        """The same, where resampling keeps together the rows with the same label."""
+        grouped = copy.copy(self)
+        grouped._table, grouped.units = self._table, SamplingUnits.groups(self.fold_numbers(labels, seed=0, least=2))
+        return grouped
+
     def fold_numbers(self, folds: Any, seed: int, least: int) -> np.ndarray:
         """For each row, its fold from 0, given their number, the name of a column of labels, or the labels."""
         if isinstance(folds, str):
@@ -163,8 +178,8 @@ class Sample(Reading):
             labels = FoldLabels.of(folds)
             if self._drawn_from is None:
                 labels.check_index(self.require_same_rows)
-                return fold_numbers(labels, self.used_rows, seed, least)
-            of_all = fold_numbers(labels, self._drawn_from, seed, least)
+                return numbered_folds(labels, self.used_rows, least)
+            of_all = numbered_folds(labels, self._drawn_from, least)
             numbers = np.unique(of_all[self.used_rows[self._drawn_from]], return_inverse=True)[1]
         if numbers.max() + 1 >= least:
             return numbers

@@ -1,5 +1,6 @@
 """The search that gave a result, kept with its data so that it can be checked or repeated."""
 
+import copy
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,9 +13,9 @@ import pandas as pd
 from varsel._data.design import Design
 from varsel._data.table import dense
 from varsel._families.estimates import linear_predictor
-from varsel._inference import splitting
+from varsel._inference import splitting, validation
 from varsel._inference.posterior import posterior
-from varsel._inference.resampling import Resampler, repeat, repeat_where_possible
+from varsel._inference.resampling import Resampler, repeat_where_possible
 from varsel._objectives.least_squares.problem import least_squares_problem
 from varsel._options.options import Options
 from varsel._pipeline import Prepared, prepare_problem, solve
@@ -24,7 +25,7 @@ from varsel._result.record import Record
 from varsel._result.result import Result
 from varsel._search.method import Method
 from varsel._search.running.run import seed_for
-from varsel._support.checks import check_choice, check_integer, check_number
+from varsel._support.checks import check_choice, check_flag, check_integer, check_number
 from varsel._support.errors import ConvergenceWarning, DataError, Notes, OptionError
 from varsel._support.machine import single_threaded_blas
 
@@ -35,21 +36,7 @@ def analyse(prepared: Prepared, method: Method, n_each: int = 1) -> Result:
 
 
 def _chosen_on(resampler: Resampler, task: tuple[np.ndarray, int]) -> tuple[int, ...]:
-    return resampler.select(*task).terms
-
-
-def _held_out(resampler: Resampler, task: tuple[np.ndarray, int]) -> tuple[tuple[int, ...], np.ndarray, np.ndarray]:
-    """The terms chosen on the other rows, and on these rows their predictions and their losses."""
-    (held, seed), family, observed = task, resampler.options.model_family, resampler.design.sample.observed
-    terms, ridge = resampler.select(np.flatnonzero(~held), seed)
-    columns = resampler.design.model(terms)[1]
-    fit = resampler.fit(columns, np.flatnonzero(~held), ridge).estimates
-    predictor = linear_predictor(fit.coefficients(), columns[:, fit.kept], fit.intercept)
-    means = family.mean(predictor + observed.row_offsets, fit.details)
-    if (whole := resampler.likelihood(slice(None))) is None:
-        return terms, means[held], (observed.y - predictor)[held] ** 2
-    training = whole.reweighted(observed.row_weights * ~held)
-    return terms, means[held], family.held_out_deviances(training, whole, whole.recoded(predictor))[held]
+    return resampler.select(*task)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +62,11 @@ class Analysis:
             raise DataError("The data have changed since the search. Select again.")
         if independent and self.design.sample.kinship is not None:
             raise OptionError("Held-out rows must be independent of the others, and with kinship they are not.")
-        return Resampler(self.design, replace(self.options, executor=None), self.method)
+        design = self.design
+        if (labels := self.method._fold_labels) is not None:
+            design = copy.copy(design)
+            design.sample = design.sample.in_groups(labels)
+        return Resampler(design, replace(self.options, executor=None), self.method)
 
     def problem(self) -> Problem:
         prepared, ratio = prepare_problem(self.design, self.options, Notes(quiet=True)), self.record.variance_ratio
@@ -130,10 +121,9 @@ class Analysis:
     def stability(self, n_resamples: int, fraction: float, running: Options) -> pd.Series:
         check_integer("n_resamples", n_resamples, 1)
         check_number("fraction", fraction, most=1)
-        tasks = self._draws(partial(self.design.sample.units.subsample, fraction), n_resamples, running.seed)
-        chosen = repeat_where_possible(
-            "stability", partial(_chosen_on, self._resampler()), tasks, running, "are left out"
-        )
+        resampler = self._resampler()
+        tasks = self._draws(partial(resampler.design.sample.units.subsample, fraction), n_resamples, running.seed)
+        chosen = repeat_where_possible("stability", partial(_chosen_on, resampler), tasks, running, "are left out")
         counts = np.bincount([term for terms in chosen for term in terms], minlength=len(self.design.places))
         shares = self._by_candidate(counts / len(chosen), "stability")
         shares.attrs["n_degenerate"] = n_resamples - len(chosen)
@@ -144,8 +134,9 @@ class Analysis:
         check_number("alpha", alpha, most=0.999)
         if len(self.design.sample.y) < 8:
             raise DataError("Sample splitting needs at least 8 rows.")
-        one_split = partial(splitting.one_split, self._resampler(independent=True))
-        tasks = self._draws(self.design.sample.units.halves, n_splits, running.seed)
+        resampler = self._resampler(independent=True)
+        one_split = partial(splitting.one_split, resampler)
+        tasks = self._draws(resampler.design.sample.units.halves, n_splits, running.seed)
         treatment = "count as splits that chose nothing"
         splits = repeat_where_possible("splits", one_split, tasks, running, treatment)
         design, deviations = self.design, {}
@@ -161,23 +152,10 @@ class Analysis:
         frame.attrs = {"n_degenerate": n_splits - len(splits), "alpha": alpha, "standard_deviations": deviations}
         return frame
 
-    def cross_validate(self, folds: Any, running: Options) -> CrossValidation:
+    def cross_validate(self, folds: Any, shrunken: bool, running: Options) -> CrossValidation:
         if not isinstance(folds, str) and np.ndim(folds) != 1:
             check_integer("folds, unless it has a label for each row or is a column's name,", folds, 2)
-        resampler, sample = self._resampler(independent=True), self.design.sample
-        numbers = sample.fold_numbers(folds, running.seed, 2)
-        tasks = [(numbers == fold, seed_for(running.seed, fold)) for fold in range(numbers.max() + 1)]
-        results = repeat("folds", partial(_held_out, resampler), tasks, running)
-        order, weights = np.argsort(np.argsort(numbers, kind="stable")), sample.observed.row_weights
-        means, losses = (np.concatenate([result[part] for result in results])[order] for part in (1, 2))
-        totals, names = np.bincount(numbers, weights), [self.design.candidates.names[at] for at in self.design.places]
-        errors, error = np.bincount(numbers, weights * losses) / totals, float(np.average(losses, weights=weights))
-        estimates = self.record.estimates
-        terms = [tuple(names[term] for term in chosen) for chosen, *_ in results]
-        return CrossValidation(
-            error,
-            float(np.sqrt(np.average((errors - error) ** 2, weights=totals) / (len(errors) - 1))),
-            (estimates.deviance if self.record.ridge else self.record.selection.models[0].loss) / float(totals.sum()),
-            pd.DataFrame({"rows": np.bincount(numbers), "error": errors, "terms": terms}),
-            self.record.family.labelled(means, sample.index, estimates.details),
-        )
+        check_flag("shrunken", shrunken)
+        resampler = self._resampler(independent=True)
+        numbers = resampler.design.sample.fold_numbers(folds, running.seed, 2)
+        return validation.cross_validate(resampler, self.record, numbers, shrunken, running)

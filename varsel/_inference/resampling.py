@@ -1,22 +1,21 @@
 """The whole search, again, on some of the rows."""
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from varsel._data.constraints import Constraints
 from varsel._data.design import Design
-from varsel._families.likelihood import Likelihood
 from varsel._families.response import Response
-from varsel._objectives.least_squares.fit import least_squares
-from varsel._objectives.maximum_likelihood.fit import maximise
-from varsel._objectives.maximum_likelihood.problem import likelihood_of
 from varsel._options.options import Options
-from varsel._pipeline import Chosen, best_model, prepare_problem
-from varsel._problem.objective import Fit
-from varsel._problem.whitening import Whitening
+from varsel._pipeline import Prepared, best_terms, prepare_problem, solve
+from varsel._problem.objective import Objective
+from varsel._result.record import Record
 from varsel._search.method import Method
 from varsel._support.errors import DataError, DegenerateFitWarning, Notes, OptionError, VarselError
 from varsel._support.executors import in_window
@@ -32,10 +31,29 @@ def _sample_size_on(part: Response, whole: Response, options: Options) -> float 
     given, family = options.sample_size, options.model_family
     if given is None:
         return None
-    measures = (family.total_count, lambda response: response.row_weights.sum())
-    measure = next((own for own in measures if own(whole) == given), family.sample_size)
-    share = (measure(part) or part.row_weights.sum()) / measure(whole)
+    if given == family.total_count(whole):
+        share = (family.total_count(part) or part.row_weights.sum()) / given
+    elif given == whole.row_weights.sum():
+        share = part.row_weights.sum() / given
+    else:
+        share = family.sample_size(part) / family.sample_size(whole)
     return max(given * share, _LEAST_SAMPLE_SIZE)
+
+
+def _without_terms(design: Design) -> Design:
+    empty = copy.copy(design)
+    empty.places, empty.start, empty.matrix = [], [0], np.empty((len(design.sample.y), 0))
+    empty.forced, empty.margins, empty.constraints = [], {}, Constraints()
+    return empty
+
+
+@contextmanager
+def _on_a_resample(rows: np.ndarray) -> Iterator[None]:
+    """Says so in an error."""
+    try:
+        yield
+    except VarselError as error:
+        raise type(error)(f"On a resample of {len(rows):,} rows: {error}") from error
 
 
 @dataclass(frozen=True)
@@ -46,43 +64,38 @@ class Resampler:
     options: Options
     method: Method
 
-    def select(self, rows: np.ndarray, seed: int, most: int | None = None) -> Chosen:
-        """`most` further limits the size."""
-        method, options = self.method, replace(self.options, seed=seed, n_jobs=1, n_best=1, progress=False)
-        design = self.design.on_rows(rows)
-        try:
+    def select(self, rows: np.ndarray, seed: int, most: int | None = None) -> tuple[int, ...]:
+        """The numbers of the terms that these rows choose. `most` further limits the size."""
+        with _on_a_resample(rows), single_threaded_blas():
+            prepared = self._prepared(rows, seed)
+            problem = prepared.problem
+            if most is not None and most < problem.max_size:
+                prepared = replace(prepared, problem=replace(problem, max_size=max(most, problem.min_size)))
+            return best_terms(prepared, self.method._on_resample(problem))
+
+    def solve(self, rows: np.ndarray, seed: int) -> Record:
+        """With the fit of the model that these rows choose."""
+        with _on_a_resample(rows), single_threaded_blas():
+            prepared = self._prepared(rows, seed)
+            record = solve(prepared, self.method._on_resample(prepared.problem))
+        if record.selection.stopped_by == "interrupt":  # it is one of many, so Ctrl-C ends them all
+            raise KeyboardInterrupt
+        return record
+
+    def objective(self, rows: np.ndarray) -> Objective:
+        """That of these rows, without the ridge. It has no columns of its own, and can fit any."""
+        options = replace(self.options, criterion="bic", ridge=None, min_size=0, n_jobs=1)
+        with _on_a_resample(rows):
+            design = _without_terms(self.design).on_rows(rows)
             options.model_family.require_variation(design.sample.observed)
-            sample_size = _sample_size_on(design.sample.observed, self.design.sample.observed, options)
-            with single_threaded_blas():
-                prepared = prepare_problem(design, replace(options, sample_size=sample_size), Notes(quiet=True))
-                problem = prepared.problem
-                if most is not None and most < problem.max_size:
-                    prepared = replace(prepared, problem=replace(problem, max_size=max(most, problem.min_size)))
-                return best_model(prepared, method._on_resample(problem))
-        except VarselError as error:
-            raise type(error)(f"On a resample of {len(rows):,} rows: {error}") from error
+            return prepare_problem(design, options, Notes(quiet=True)).problem.objective
 
-    @property
-    def is_quadratic(self) -> bool:
-        return self.options.model_family.least_squares
-
-    def likelihood(self, rows: np.ndarray | slice) -> Likelihood | None:
-        if self.options.model_family.least_squares:
-            return None
-        return likelihood_of(self.design.sample.observed.on_rows(rows), self.design.intercept, self.options)
-
-    def fit(self, columns: np.ndarray, rows: np.ndarray, ridge: float = 0.0) -> Fit:
-        """Of these columns, on these of their rows."""
-        observed, intercept, rank = self.design.sample.observed.on_rows(rows), self.design.intercept, columns.shape[1]
-        try:
-            self.options.model_family.require_variation(observed)
-            if likelihood := self.likelihood(rows):
-                return maximise(columns[rows], likelihood, intercept, rank, ridge)
-            return least_squares(
-                columns[rows], observed.y, Whitening(len(rows), observed.weights), intercept, rank, ridge
-            )
-        except DataError as error:
-            raise DataError(f"On a resample of {len(rows):,} rows: {error}") from error
+    def _prepared(self, rows: np.ndarray, seed: int) -> Prepared:
+        design = self.design.on_rows(rows)
+        self.options.model_family.require_variation(design.sample.observed)
+        sample_size = _sample_size_on(design.sample.observed, self.design.sample.observed, self.options)
+        options = replace(self.options, sample_size=sample_size, seed=seed, n_jobs=1, n_best=1, progress=False)
+        return prepare_problem(design, options, Notes(quiet=True))
 
 
 def repeat(title: str, function: Callable[[Any], Any], tasks: Sequence[Any], running: Options) -> list[Any]:

@@ -34,7 +34,7 @@ class Summary(NamedTuple):
 
 def one_split(resampler: Resampler, task: tuple[tuple[np.ndarray, np.ndarray], int]) -> dict[int, TermTest]:
     (choosing, testing), seed = task
-    terms = resampler.select(choosing, seed, len(testing) - _SPARE_ROWS).terms
+    terms = resampler.select(choosing, seed, len(testing) - _SPARE_ROWS)
     return tests_of_terms(resampler, terms, testing, seed)
 
 

@@ -11,6 +11,7 @@ from varsel._data.table import dense
 from varsel._families.estimates import Estimates
 from varsel._inference.resampling import Resampler
 from varsel._problem.layout import Layout
+from varsel._problem.objective import Trait
 
 # What one toss of a coin adds to the deviance of the empty model.
 _DEVIANCE_OF_A_TOSS = 2 * math.log(2)
@@ -45,7 +46,8 @@ class _Model:
 
     def __init__(self, resampler: Resampler, columns: np.ndarray, rows: np.ndarray, seed: int) -> None:
         self.resampler, self.columns, self.rows, self.seed = resampler, columns, rows, seed
-        refit = resampler.fit(columns, rows)
+        self.objective = resampler.objective(rows)
+        refit = self.objective.fit(columns[rows], columns.shape[1])
         self.fit, self.unbounded = refit.estimates, refit.unbounded
         self.places = _places(self.fit, columns.shape[1])
         self.scale = max(self.fit.scale, 1e-300)  # an exact fit has none
@@ -61,7 +63,8 @@ class _Model:
         errors, separates = np.sqrt(covariance.diagonal()), own[self.unbounded].any()
         precision = np.linalg.pinv(covariance / np.outer(errors, errors), hermitian=True)
         # Where the log-likelihood is quadratic, Wald's statistic is the likelihood ratio's and needs no second fit.
-        statistic = (b / errors) @ precision @ (b / errors) if self.resampler.is_quadratic else self._ratio(own)
+        is_quadratic = Trait.QUADRATIC in self.objective.traits
+        statistic = (b / errors) @ precision @ (b / errors) if is_quadratic else self._ratio(own)
 
         if self.units.are_groups and len(self.units) > 1:
             if separates:  # the jackknife would see nothing, so each group counts as one row
@@ -83,7 +86,8 @@ class _Model:
         return TermTest(pvalue, b[0], errors[0], df)
 
     def _without(self, own: np.ndarray) -> Estimates:
-        return self.resampler.fit(self.columns[:, ~own], self.rows).estimates
+        others = self.columns[np.ix_(self.rows, ~own)]
+        return self.objective.fit(others, others.shape[1]).estimates
 
     def _is_entangled(self, own: np.ndarray) -> bool:
         """Whether these rows cannot tell the term from the others, so that its coefficients stand for those too."""
@@ -102,8 +106,7 @@ class _Model:
     @cached_property
     def _effective_size(self) -> float:
         """The number of cases or events, or fewer if the response varies as little as a rare outcome does."""
-        response = self.resampler.design.sample.observed.on_rows(self.rows)
-        cases = self.resampler.options.model_family.total_count(response) or self.fit.sample_size
+        cases = self.objective.counts.n_cases or self.objective.counts.sample_size
         return min(cases, self.fit.null_deviance / self.scale / _DEVIANCE_OF_A_TOSS)
 
     @property
@@ -115,7 +118,8 @@ class _Model:
         """Without each group in turn, the coefficients by linear predictor and column; NaN where aliased."""
         groups, estimates = self.units.folds(self._jackknife_df + 1, self.seed), []
         for group in np.unique(groups):
-            fit = self.resampler.fit(self.columns, self.rows[groups != group]).estimates
+            rows = self.rows[groups != group]
+            fit = self.resampler.objective(rows).fit(self.columns[rows], self.columns.shape[1]).estimates
             estimates.append(np.append(fit.params, np.nan)[_places(fit, self.columns.shape[1])])
         return np.array(estimates)
 

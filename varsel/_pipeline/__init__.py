@@ -3,33 +3,29 @@
 import time
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 from varsel._conclusion.average import average_record
 from varsel._conclusion.conclude import conclude
+from varsel._conclusion.doubts import remark_on_doubts
 from varsel._conclusion.refitter import Labels, refit
 from varsel._data.rows import naming_incomplete_rows
 from varsel._pipeline.preparation import Prepared, design_of, prepare, prepare_problem
 from varsel._pipeline.searching import find
 from varsel._result.record import Record
 from varsel._search.method import Method
+from varsel._support.errors import Notes
 from varsel._support.machine import single_threaded_blas
 
-__all__ = ["Chosen", "Prepared", "best_model", "design_of", "prepare", "prepare_problem", "solve"]
+__all__ = ["Prepared", "best_terms", "design_of", "prepare", "prepare_problem", "solve"]
 
 
-class Chosen(NamedTuple):
-    terms: tuple[int, ...]
-    ridge: float
-
-
-def best_model(prepared: Prepared, method: Method) -> Chosen:
+def best_terms(prepared: Prepared, method: Method) -> tuple[int, ...]:
     """The search alone. It is one of many, so Ctrl-C ends them all."""
     found = find(prepared, method, 1)
     if found.report.stopped_by == "interrupt":
         raise KeyboardInterrupt
     terms, *_ = found.pool.best()[0]
-    return Chosen(terms, found.problem.objective.ridge)
+    return terms
 
 
 def solve(prepared: Prepared, method: Method, n_each: int = 1) -> Record:
@@ -41,4 +37,7 @@ def solve(prepared: Prepared, method: Method, n_each: int = 1) -> Record:
         record = conclude(labels, refitter, problem, method.name, pool, report, prepared.notes, ratio, started)
         if method._proves_each_size:
             record = replace(record, selection=replace(record.selection, sizes_proven=record.selection.proven))
-        return replace(record, average=report.means and average_record(prepared.design, problem, report.means), cv=cv)
+        record = replace(record, average=report.means and average_record(prepared.design, problem, report.means), cv=cv)
+        notes = Notes(record.selection.notes, prepared.notes.quiet)
+        remark_on_doubts(record, problem, prepared.options, notes)
+        return replace(record, selection=replace(record.selection, notes=list(notes)))

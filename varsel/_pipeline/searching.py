@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from varsel._core.pool import Pool
 from varsel._data.design import Design
-from varsel._data.folds import CV, Split, random_splits
+from varsel._data.folds import CV, Split, splits_by
 from varsel._objectives.least_squares.problem import least_squares_problem
 from varsel._pipeline.preparation import Prepared, best_ratio
 from varsel._problem.fitting import Fitted, ModelFitter
@@ -47,10 +47,9 @@ def _run(prepared: Prepared, problem: Problem, method: Method, n_each: int) -> R
         pool,
         int(options.seed),
         design.find_terms,
-        design.sample.used_rows,
+        design.sample.fold_numbers if design.sample.has_rows else None,
         remote=options.executor,
         threads=options.threads,
-        require_same_rows=getattr(design.sample, "require_same_rows", None),  # moments and resamples have no index
     )
 
 
@@ -130,7 +129,7 @@ def _splits(prepared: Prepared, cv: CV) -> list[Split]:
         raise OptionError("criterion='cv' needs the rows, and moments do not have them. Use 'aic' or 'cp'.")
     if sample.splits is None:
         classes = sample.y if problem.objective.has_classes else None
-        return random_splits(cv.folds, len(sample.y), seed_for(prepared.options.seed), classes)
+        return splits_by(sample.units.folds(cv.folds, seed_for(prepared.options.seed), classes))
     if len(sample.splits) < 1 + (cv.rule == "1se"):
         raise OptionError(f"folds gives {count_of(len(sample.splits), 'split')}, too few for rule={cv.rule!r}.")
     return sample.splits

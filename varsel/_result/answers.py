@@ -87,7 +87,7 @@ class CrossValidation:
     """The cross-validated error of a search, as `Result.cross_validate` returns it.
 
     An error is the mean squared error of a Gaussian model, and the mean deviance for the other families. The means are
-    weighted if the model is.
+    weighted if the model is. For a Cox model, an error is what the rows of a fold add to the deviance of the rest.
 
     Attributes
     ----------

@@ -21,7 +21,7 @@ class Repeatable(Protocol):
     def average(self, method: str, effort: float, running: Options) -> Average: ...
     def stability(self, n_resamples: int, fraction: float, running: Options) -> pd.Series: ...
     def split_inference(self, n_splits: int, alpha: float, running: Options) -> pd.DataFrame: ...
-    def cross_validate(self, folds: Any, running: Options) -> CrossValidation: ...
+    def cross_validate(self, folds: Any, shrunken: bool, running: Options) -> CrossValidation: ...
 
 
 class Uncertainty:
@@ -151,17 +151,17 @@ class Uncertainty:
     ) -> pd.Series:
         """Count how often each candidate is chosen when the search is repeated on random parts of the rows.
 
-        The rows are drawn without replacement, because repeated rows would make noise look like signal. Each search has
-        the method, the criterion and the constraints of this one. It needs the data, so a result that was loaded or
-        made from moments cannot give it.
+        The rows are drawn without replacement, because repeated rows would make noise look like signal. Groups that the
+        search was given as `folds` are drawn whole. Each search has the options of this one, so an automatic criterion
+        is chosen again. It needs the data, so a result that was loaded or made from moments cannot give it.
 
         Parameters
         ----------
         n_resamples : int, default 100
             The number of searches.
         fraction : float, default 0.632
-            The share of the rows that each search sees. The default is the share of distinct rows in a bootstrap
-            sample.
+            The share of the rows, or of their groups, that each search sees. The default is the share of distinct rows
+            in a bootstrap sample.
         executor : concurrent.futures.Executor, optional
             Other processes or machines, which then run the searches. It does not change the answer.
 
@@ -199,7 +199,8 @@ class Uncertainty:
         In each split, one half of the rows chooses a model and the other half tests its terms. The splits are then
         combined so that the chance of any false claim among all the candidates is at most `alpha`. That holds if half
         the rows are enough for the search to keep the terms that matter. The method is conservative, and has little
-        power for a term with close substitutes.
+        power for a term with close substitutes. The tests are by the likelihood ratio. Groups that the search was given
+        as `folds` go whole into one half, and the tests allow for them.
 
         It needs the data, so a result that was loaded or made from moments cannot give it. Nor can one with kinship,
         whose rows are not independent.
@@ -217,7 +218,7 @@ class Uncertainty:
             A row for each candidate, with these columns:
 
             - `pvalue` is adjusted for the search and for the number of candidates.
-            - `estimate` is the median coefficient over the splits that chose the term.
+            - `estimate` is the median coefficient over the splits that chose the term. It is infinite under separation.
             - `lower` and `upper` are the ends of the interval, and may be infinite.
             - `frequency` is the share of the splits that chose the term.
 
@@ -247,6 +248,7 @@ class Uncertainty:
         self,
         folds: Any = 10,
         *,
+        shrunken: bool = False,
         seed: int = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -254,14 +256,18 @@ class Uncertainty:
     ) -> CrossValidation:
         """Estimate the error of prediction, with the whole search repeated inside every fold.
 
-        The error is thus that of the procedure, and not that of the chosen terms. In each fold it is the refitted model
-        that predicts, even after a method that shrinks. It needs the data, so a result that was loaded or made from
-        moments cannot give it. Nor can one with kinship, whose rows are not independent.
+        The error is thus that of the procedure, and not that of the chosen terms. It needs the data, so a result that
+        was loaded or made from moments cannot give it. Nor can one with kinship, whose rows are not independent.
 
         Parameters
         ----------
-        folds : int or array-like, default 10
-            The number of random folds, or a label for each row. Rows with the same label are held out together.
+        folds : int, str or array-like, default 10
+            The number of random folds, a label for each row, or the name of a column of labels. Rows with the same
+            label are held out together. Random folds keep together the groups that the search was given as its own
+            `folds`, and are no more than those.
+        shrunken : bool, default False
+            Whether to judge the predictions of ``predict(shrunken=True)``, after a penalised method or
+            ``method="predictive"``. By default it is the refitted model that predicts.
 
         Returns
         -------
@@ -275,4 +281,4 @@ class Uncertainty:
         <varsel.CrossValidation: error 3.224 ± 0.41 over 5 folds; apparent error 2.923>
         """
         running = Options(seed=seed, n_jobs=n_jobs, progress=progress, executor=executor)
-        return self._search.cross_validate(folds, running)
+        return self._search.cross_validate(folds, shrunken, running)

@@ -39,6 +39,11 @@ class Method:
         return False
 
     @property
+    def _fold_labels(self) -> Sequence[object] | None:
+        """If it was told to hold groups of rows out together, each row's group."""
+        return next((inner._fold_labels for inner in self._inner_methods), None)
+
+    @property
     def _inner_methods(self) -> Sequence["Method"]:
         """Those that the user has told it to run."""
         return ()

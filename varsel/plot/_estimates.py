@@ -94,7 +94,7 @@ def coefficients(
     values, limits = (estimates.params * scales)[shown], ends.mul(scales, axis=0).to_numpy()[shown]
     is_off = _off_the_scale(fit._statistics[shown], limits)
     _forest(ax, np.where(is_off, np.nan, values), np.where(is_off[:, None], np.nan, limits), np.ones(len(shown), bool))
-    for place in np.flatnonzero(is_off):
+    for place in np.flatnonzero(is_off).tolist():
         _draw_off_the_scale(ax, place, values[place])
     what = "standardised coefficient" if standardize else "coefficient"
     interval = "posterior interval" if fit.ridge else "interval"

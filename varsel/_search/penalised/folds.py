@@ -5,23 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from varsel._data.folds import FoldLabels, fold_numbers
 from varsel._problem.fitting import training_problem
 from varsel._problem.problem import Problem
 from varsel._search.penalised.path import Point
 from varsel._search.running.run import Run
 from varsel._support.errors import OptionError
 
+# As in glmnet.
+_LEAST_FOLDS = 3
+
 
 def folds_for(folds: Any, run: Run) -> np.ndarray:
     whitening = run.problem.columns.whitening
     if not whitening.rowwise:
         raise OptionError("Cross-validation needs independent rows, so it cannot be used with kinship.")
-    if whitening.is_pseudo_sample:
+    if run.fold_numbers is None:
         raise OptionError("Cross-validation needs the rows, and moments do not have them. Use choose='criterion'.")
-    if run.require_same_rows and isinstance(folds, FoldLabels):
-        folds.check_index(run.require_same_rows)
-    return fold_numbers(folds, run.used_rows, run.seed_for(), 3)
+    return run.fold_numbers(folds, run.seed_for(), _LEAST_FOLDS)
 
 
 def _interpolated(

@@ -73,6 +73,10 @@ class _Penalised(PenalisedFit):
     def _cross_validates(self) -> bool:
         return self.choose != "criterion"
 
+    @property
+    def _fold_labels(self) -> FoldLabels | None:
+        return self.folds if isinstance(self.folds, FoldLabels) else None
+
     def _factors(self, run: Run) -> np.ndarray:
         factors = np.ones(len(run.problem.layout))
         for name, factor in (self.penalty_factors or {}).items():

@@ -50,8 +50,8 @@ class Run:
     seed: int
     # The terms that the value of an option names.
     find_terms: Callable[[str, Any], list[int]]
-    # For each row of the user's data, whether the problem has it.
-    used_rows: np.ndarray
+    # As `Sample.fold_numbers`. Moments have no rows to divide.
+    fold_numbers: Callable[[Any, int, int], np.ndarray] | None
     # The search's own threads; and the user's executor, with the time.time() at which its tasks must stop.
     executor: Executor | None = None
     remote: Executor | None = None
@@ -59,8 +59,6 @@ class Run:
     threads: int = 1
     halt: Halt = field(default_factory=Halt)
     status: Status = field(default_factory=Status)
-    # Given values for the rows and what they are called, refuses a Series whose index is not the data's.
-    require_same_rows: Callable[[Any, str], None] | None = None
     # Whether a lower bound for this run is one for the user's problem.
     is_whole: bool = True
 
