@@ -311,3 +311,10 @@ def test_shrunken_can_be_asked_for():
     assert_allclose(fit.predict_proba(X)[:, 1], fit.result_.predict(X, shrunken=True))
     with pytest.raises(varsel.OptionError, match="shrinks"):
         SubsetClassifier(shrunken=True).fit(X, y)
+
+
+def test_three_codes_are_classes_even_in_order_along_a_feature():
+    X = np.random.default_rng(0).normal(size=(150, 3))
+    with pytest.warns(varsel.VarselWarning, match="the codes of classes"):
+        selector = SubsetSelector().fit(X, np.digitize(X[:, 0] + X[::-1, 1], [-0.6, 0.6]))
+    assert selector.result_.family == "multinomial"

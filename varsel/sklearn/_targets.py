@@ -16,6 +16,8 @@ from varsel.sklearn._inputs import holds_labels
 
 # Whole numbers may be the codes of classes if they have up to so many values, each in at least so many rows.
 _MOST_CODES, _LEAST_ROWS = 30, 3
+# So few classes are often in order along a feature by chance, and taking amounts for them costs little.
+_FEW_CODES = 3
 # A bound on the chance, over all features and pairs of values, that noise makes amounts look like classes.
 _SIGNIFICANCE = 0.05
 # A variance below this share of the mean square may be rounding error.
@@ -101,9 +103,9 @@ def may_be_codes(values: np.ndarray) -> bool:
 
 
 def family_of_whole_numbers(X: Any, values: np.ndarray, weights: np.ndarray) -> str:
-    """They are amounts, unless the features show that their order means nothing."""
+    """They are amounts, unless they are very few or the features show that their order means nothing."""
     counts = np.unique(values, return_counts=True)[1]
-    are_classes = counts.min() >= _LEAST_ROWS and _rises_and_falls(X, values, weights)
+    are_classes = counts.min() >= _LEAST_ROWS and (len(counts) <= _FEW_CODES or _rises_and_falls(X, values, weights))
     family, taken = ("multinomial", "the codes of classes") if are_classes else ("gaussian", "amounts")
     Notes().warn(
         VarselWarning,
