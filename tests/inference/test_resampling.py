@@ -121,6 +121,16 @@ def test_a_split_of_a_logistic_model_tests_by_the_likelihood_ratio():
         assert table.pvalue[term] == pytest.approx(min(1, factor * expected), rel=1e-5)
 
 
+@every_family
+def test_split_intervals_are_finite_and_agree_with_the_tests(family):
+    terms = ["a", "b", "c", "d"]
+    fit = quietly(varsel.select, f"{RESPONSES[family]} ~ a + b + c + d", sample(), family=family, include=terms)
+    table = fit.split_inference(3).dropna()
+    assert len(table) == (0 if family == "multinomial" else 4)
+    assert np.isfinite(table).all(axis=None)
+    assert list(table.lower * table.upper < 0) == list(table.pvalue > 0.05)
+
+
 @pytest.mark.parametrize(
     ("family", "response"), [("binomial", "I(count > 0)"), ("poisson", "count"), ("cox", "Surv(time, event)")]
 )

@@ -56,11 +56,15 @@ def summarise(splits: list[dict[int, TermTest]], term: int, n_splits: int, alpha
     is_finite = np.isfinite(estimates)
 
     def margin(value: np.ndarray | float) -> np.ndarray:
-        """By Wald's test, made no weaker than the test of zero beyond zero, and no stronger on this side of it."""
+        """By Wald's test, made no stronger than that of zero up to the estimate, and no weaker beyond zero."""
         values = np.expand_dims(value, -1)
         wald = f_tail(((values - np.where(is_finite, estimates, 0)) / errors) ** 2, 1, df)
-        side = np.sign(values) * np.sign(estimates)
-        pvalues = np.select([side > 0, side < 0], [np.maximum(wald, at_zero), np.minimum(wald, at_zero)], at_zero)
+        towards_estimate = values * np.sign(estimates)
+        pvalues = np.select(
+            [towards_estimate < 0, towards_estimate == 0, towards_estimate < np.abs(estimates)],
+            [np.minimum(wald, at_zero), at_zero, np.maximum(wald, at_zero)],
+            wald,
+        )
         return combined(n_tested * pvalues, n_splits) - alpha
 
     grid = _AROUND_ZERO
