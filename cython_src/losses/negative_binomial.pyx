@@ -16,6 +16,7 @@ maximum at or near the Poisson model, beside another that fits them loosely.
 """
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, copysign, exp, fabs, isfinite, log1p, sqrt
 
 from .loss cimport LARGE_COUNT, Loss, magnitude
@@ -27,6 +28,8 @@ cdef enum:
 
 # For an argument smaller than this, `remainder` would cancel, and its series is exact.
 cdef double SMALL = 0.01
+# The exponentials stop growing here, so past it the loss would come out too low.
+cdef double MOST_LOG_MEAN = 700
 # The dispersion is found when a step would gain no more than this share of the loss's magnitude.
 cdef double TOLERANCE = 1e-17
 
@@ -92,6 +95,8 @@ cdef class NegativeBinomialLoss(Loss):
         self.counts, self.places, self.log_y = self.doubles_of(counts), self.ints_of(places), self.rows(1)
         kernels.logarithms(self.log_y, self.y, 0, self.n_rows)
         self.n_counts, self.weight, self.row_cost = len(counts), weights.sum(), 150
+        # There is no conjugate, but Newton's method judges the predictor's rounding by this.
+        self.conjugate_rounding = 16 * DBL_EPSILON * (self.dot(self.y, self.log_y) + weights @ counts[places])
         self.losses = <Taylor*>self.arena.take(self.n_counts * sizeof(Taylor))
         self.reciprocals = self.arena.doubles(self.n_counts)
 
@@ -187,6 +192,9 @@ cdef class NegativeBinomialLoss(Loss):
     cdef double deviance(self) noexcept nogil:
         cdef int i
         cdef double share, least
+        for i in range(self.n_rows):
+            if self.eta[i] > MOST_LOG_MEAN and self.weights[i] > 0:
+                return INFINITY
         kernels.exponentials(self.first, self.eta, self.n_rows)
         if self.holds_nuisance:
             least = self.at(self.nuisance).value

@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.float cimport DBL_MAX
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from .simd cimport kernels, padded
@@ -13,6 +13,8 @@ cdef int MOST_STEPS = 200
 cdef double TOLERANCE = 1e-11
 # Rounding can change the deviance by this share.
 cdef double ROUNDING = 1e-13
+# The predictor's last digits change it too, by the root of this times itself and the rounding of the counts' own terms.
+cdef double PREDICTOR_ROUNDING = 1e-14
 # A fit that can gain no more than this share, but finds no step that does, has converged all the same.
 cdef double STALLED = 1e-9
 # The tolerance is tightened so that it is worth no more than this in a criterion, however large the deviance,
@@ -189,7 +191,7 @@ cdef class Fitter:
     cdef double descend(self, double tolerance, int patience, double ceiling) except? -1 nogil:
         """From `trial` to the estimates in `current`, unless the objective at `trial` is above the ceiling."""
         cdef int j, _, _halving
-        cdef double rounding, size, gain = 0, last = INFINITY, best = INFINITY, value = self.objective()
+        cdef double noise, rounding, size, gain = 0, last = INFINITY, best = INFINITY, value = self.objective()
         cdef bint penalised = self.penalty is not None, fresh = not (penalised and self.converged)
         self.converged = self.bounded = False
         memcpy(self.current, self.trial, self.count * sizeof(double))
@@ -197,7 +199,8 @@ cdef class Fitter:
             return INFINITY
         for _ in range(MOST_STEPS):
             best, self.magnitude = value, self.magnitude_at(value)
-            rounding, size = ROUNDING * self.magnitude + self.loss.rounding, tightened(self, value)
+            noise = self.loss.rounding + sqrt(PREDICTOR_ROUNDING * fabs(value) * self.loss.conjugate_rounding)
+            rounding, size = ROUNDING * self.magnitude + noise, tightened(self, value)
             memcpy(self.current, self.trial, self.count * sizeof(double))
             self.differentiate(fresh)
             if penalised and self.count:
@@ -227,7 +230,7 @@ cdef class Fitter:
                     self.step[j] /= 4
                 fresh = True
             if not value < best and fabs(gain) > tolerance * size and not penalised:
-                self.converged = fabs(gain) <= STALLED * size + self.loss.rounding
+                self.converged = fabs(gain) <= STALLED * size + noise
                 return best
             if not value <= best + rounding:
                 return best

@@ -22,6 +22,10 @@ cdef double ROUNDING = 1e-13
 cdef double STALLED = 1e-12
 # This is added to their information, which separation can leave at zero.
 cdef double LEAST_INFORMATION = 1e-15
+# Where the loss is all but linear in a threshold, a step moves it by at most this and the spread of the predictor.
+cdef double LEAST_REACH = 10
+# Under very unequal weights two thresholds can lie 1e-12 apart, and a step does little more than halve their distance.
+cdef int MOST_STEPS = 1000
 
 
 @cython.final
@@ -33,7 +37,7 @@ cdef class OrdinalLoss(Loss):
     """
 
     cdef int n_classes
-    cdef double weight, centre
+    cdef double weight, centre, reach
     cdef int* classes
     cdef double* class_weights
     cdef double* class_terms
@@ -90,7 +94,7 @@ cdef class OrdinalLoss(Loss):
     cdef double at_cuts(self) noexcept nogil:
         """The deviance at `cuts`, with its gradient and its factored information."""
         cdef int i, c
-        cdef double odds, bend, value
+        cdef double odds, bend, value, rest = 0
         for c in range(self.n_classes + 1):
             self.gradient[c], self.band[c], self.pivots[c] = 0, 0, 0
         for c in range(1, self.n_classes - 1):
@@ -101,9 +105,7 @@ cdef class OrdinalLoss(Loss):
             bend = self.class_weights[c] * odds * (1 + odds)
             self.gradient[c] -= self.class_weights[c] * odds
             self.gradient[c + 1] += self.class_weights[c] * odds
-            self.pivots[c] += bend
-            self.pivots[c + 1] += bend
-            self.band[c + 1] = -bend
+            self.band[c + 1] = bend
         for i in range(self.n_rows):
             self.unit[i] = self.class_terms[self.classes[i]]
         self.beyond(0, self.below, self.lower_density)
@@ -115,11 +117,13 @@ cdef class OrdinalLoss(Loss):
             self.pivots[c] += self.lower_density[i]
             self.pivots[c + 1] += self.upper_density[i]
         value = self.dot(self.weights, self.unit)
+        # So far `band` has the curvature in the width of each class, and `pivots` the rest. Nothing is subtracted.
         for c in range(1, self.n_classes):
-            self.pivots[c] += LEAST_INFORMATION * magnitude(self.weight, value, 1)
-        for c in range(2, self.n_classes):
-            self.band[c] /= self.pivots[c - 1]
-            self.pivots[c] -= self.band[c] * self.band[c] * self.pivots[c - 1]
+            if c > 1:
+                self.band[c] /= -self.pivots[c - 1]
+            rest = self.pivots[c] - self.band[c] * rest
+            rest += LEAST_INFORMATION * magnitude(self.weight, value, 1) + fabs(self.gradient[c]) / self.reach
+            self.pivots[c] = rest + self.band[c + 1]
         return value
 
     cdef void solve(self, double* values) noexcept nogil:
@@ -136,7 +140,7 @@ cdef class OrdinalLoss(Loss):
         cdef size_t length = (self.n_classes + 1) * sizeof(double)
         cdef double gain, best, size, value = self.at_cuts()
         cdef int c, _, _halving
-        for _ in range(200):
+        for _ in range(MOST_STEPS):
             if not isfinite(value):
                 break
             memcpy(self.step, self.gradient, length)
@@ -163,7 +167,10 @@ cdef class OrdinalLoss(Loss):
     cdef double deviance(self) noexcept nogil:
         cdef int i
         cdef double value
-        self.centre = self.dot(self.weights, self.eta) / self.weight
+        self.centre, self.reach = self.dot(self.weights, self.eta) / self.weight, 0
+        for i in range(self.n_rows):
+            self.reach = max(self.reach, fabs(self.eta[i] - self.centre))
+        self.reach += LEAST_REACH
         value = self.descend()
         if not isfinite(value):
             memcpy(self.cuts, self.empirical, self.n_classes * sizeof(double))

@@ -66,9 +66,11 @@ class Likelihood(RowLoss):
 
     def pearson_chi2(self, predictor: np.ndarray, details: Details) -> float | None:
         response, eta = self.response, predictor + self.response.row_offsets
-        if (variance := self.family.variance(eta, details)) is None:
-            return None
-        return float(response.row_weights @ ((response.y - self.family.mean(eta, details)) ** 2 / (variance + 1e-300)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            if (variance := self.family.variance(eta, details)) is None:
+                return None
+            squares = (response.y - self.family.mean(eta, details)) ** 2 / (variance + 1e-300)
+            return float(response.row_weights @ squares)
 
     def row_scores(self, estimates: Estimates, columns: np.ndarray) -> np.ndarray:
         """As `Record.row_scores`, from all the model's columns."""

@@ -25,7 +25,9 @@ def _deviance(response: Response, predictor: np.ndarray | float, theta: float) -
     if theta == math.inf:
         halves = y * log_ratio + np.exp(eta) - y
     else:
-        halves = y * log_ratio - (y + theta) * (np.log1p(y / theta) - np.logaddexp(0, eta - math.log(theta)))
+        logit = eta - math.log(theta)
+        halves = y * (np.logaddexp(0, -logit) - np.log1p(theta / np.maximum(y, 1)))
+        halves += theta * (np.logaddexp(0, logit) - np.log1p(y / theta))
     # Near a perfect fit those terms cancel, and these do not.
     is_close = (y > 0) & (np.abs(log_ratio) < 1)
     count, mean = y[is_close], np.exp(eta[is_close])

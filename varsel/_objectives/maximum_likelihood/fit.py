@@ -7,6 +7,7 @@ from varsel._families.likelihood import Likelihood, fitter_values
 from varsel._objectives.least_squares.fit import centred_design, independent_columns
 from varsel._problem.objective import Fit
 from varsel._problem.whitening import whitening_for_rank
+from varsel._support.errors import DataError
 
 _TOLERANCE = 1e-12
 # Steps go on until this many have gained next to nothing. They then vanish, unless the optimum is at infinity.
@@ -64,6 +65,11 @@ def maximise(columns: np.ndarray, likelihood: Likelihood, centred: bool, rank: i
     deviance, to_params = likelihood.deviance(predictor), to_params[own, own]
     coefficients = likelihood.coding @ in_order(beta)[:, own] @ to_params.T
     information = family.information(likelihood, np.ascontiguousarray(np.roll(values, 1, 0)[own]), predictor)
+    if not (np.isfinite(deviance) and np.isfinite(information).all()):
+        raise DataError(
+            f"The likelihood of {response.label!r} overflows in the chosen model. Look for extreme weights, offsets or "
+            "values."
+        )
     information += ridge * np.diag(np.repeat(np.arange(k + 1)[own] > 0, K))
     centre, centre_variance = np.average(columns[:, kept], 0, response.row_weights) * centred, 0.0
     if intercept and K == 1:
