@@ -28,7 +28,8 @@ def matrix_of(design: Design) -> np.ndarray:
 def response_of(rows: Response, intercept: bool, family: Family) -> dict[str, Any]:
     """A least-squares response has the offset taken off already."""
     offset = None if family.least_squares else rows.offset
-    return {"y": rows.y, "intercept": intercept, "family": family.name, "weights": rows.weights, "offset": offset}
+    kind = {"family": family.name, "link": family.link.name, "intercept": intercept}
+    return {"y": rows.y, "weights": rows.weights, "offset": offset, **kind}
 
 
 def _texts(values: Iterable[Any]) -> np.ndarray:
@@ -39,7 +40,7 @@ def observed_of(rows: Response, intercept: bool, family: Family, dispersion: flo
     """What families.R knows as `observed`. A least-squares response gets its offset back."""
     arrays = {name: getattr(rows, name) for name in ("weights", "offset", "trials", "times", "strata")}
     y = rows.y + rows.row_offsets if family.least_squares else rows.y
-    kind = {"family": family.name, "intercept": intercept, "dispersion": dispersion}
+    kind = {"family": family.name, "link": family.link.name, "intercept": intercept, "dispersion": dispersion}
     return {"y": y, "levels": _texts(rows.levels or ()), **arrays, **kind}
 
 

@@ -18,7 +18,7 @@ from varsel._support.errors import Notes, OptionError
 from ._arguments import Frame, layout_of, matrix_of, observed_of
 from ._session import call, fitter_of
 
-_SHARED = ("family", "include", "exclude", "weights", "offset", "missing")
+_SHARED = ("family", "link", "include", "exclude", "weights", "offset", "missing")
 
 
 def design_for(formula: str, data: Any, options: dict[str, Any], **more: Any) -> tuple[Design, Family]:
@@ -44,8 +44,8 @@ def lm(formula: str, data: Any, *, dispersion: float | None = None, **options: A
     dispersion : float, optional
         For a quasi family, the dispersion of the standard errors. By default R estimates it.
     **options
-        ``family``, ``include``, ``exclude``, ``weights``, ``offset`` and ``missing``, as in `varsel.select`. Its other
-        options have no counterpart in R, and are refused.
+        ``family``, ``link``, ``include``, ``exclude``, ``weights``, ``offset`` and ``missing``, as in `varsel.select`.
+        Its other options have no counterpart in R, and are refused.
 
     Returns
     -------

@@ -1,13 +1,14 @@
 # All that differs in R between the families. Both directions of the bridge read this table.
 #
-# `observed` is what Python knows of the rows beside their columns: y, weights, offset, levels, trials, times and strata.
+# `observed` is what Python knows of the rows beside their columns: y, weights, offset, levels, trials, times and strata,
+# with the names of the family and its link.
 
 model_family <- function(...) {
   defaults <- list(
     # The function that fits it, and its package.
     fitter = "glm", package = "stats",
-    # R's family object, as a call. Only its link is accepted from a user.
-    object = NULL,
+    # R's family object, as a call; and the links that it may have beside that one's.
+    object = NULL, other_links = NULL,
     # Further arguments of the fitter: those that it always gets, and those that make it converge to the last digits.
     arguments = list(), tight = list(control = list(epsilon = 1e-13, maxit = 200)),
     # How closely the estimates can then agree with exact ones.
@@ -60,17 +61,20 @@ survival_times <- function(observed) {
 
 logistic_path <- function(y) list(y = if (is.matrix(y)) y[, 2:1] else cbind(1 - y, y), family = "binomial")
 poisson_path <- function(y) list(y = y, family = "poisson")
+binomial_links <- c("probit", "cloglog")
 
 families <- list(
   gaussian = model_family(
     fitter = "lm", tight = list(tol = 1e-11), has_scale = TRUE, object = quote(gaussian()),
     glmnet = function(y) list(y = y)
   ),
-  binomial = model_family(object = quote(binomial()), response = successes, glmnet = logistic_path),
+  binomial = model_family(
+    object = quote(binomial()), other_links = binomial_links, response = successes, glmnet = logistic_path
+  ),
   poisson = model_family(object = quote(poisson()), glmnet = poisson_path),
   quasibinomial = model_family(
-    object = quote(quasibinomial()), response = successes, has_scale = TRUE, misfit = by_dispersion,
-    glmnet = logistic_path
+    object = quote(quasibinomial()), other_links = binomial_links, response = successes, has_scale = TRUE,
+    misfit = by_dispersion, glmnet = logistic_path
   ),
   quasipoisson = model_family(
     object = quote(quasipoisson()), has_scale = TRUE, misfit = by_dispersion, glmnet = poisson_path
@@ -117,6 +121,17 @@ families <- list(
     }
   )
 )
+
+# The entry of `families`, with this link if it is not the default.
+family_with <- function(name, link = NULL) {
+  family <- families[[name]]
+  if (isTRUE(link %in% family$other_links)) {
+    family$object$link <- link
+    # Fisher's scoring converges slowly there, and glm stops it by the change in the deviance.
+    family$tolerance <- 1e-4
+  }
+  family
+}
 
 joined <- function(operator, parts) Reduce(function(left, right) call(operator, left, right), parts)
 

@@ -1,11 +1,12 @@
 # What _glmnet.py calls.
 
 # With `gamma` the fit is relaxed: by that one value, or with `folds` by each of several.
-run_glmnet <- function(x, y, intercept, family, weights, offset, factors, lambdas, standardize, thresh, alpha,
+run_glmnet <- function(x, y, intercept, family, link, weights, offset, factors, lambdas, standardize, thresh, alpha,
                        gamma = NULL, folds = NULL) {
   if (!family %in% c("gaussian", "binomial", "poisson")) {
     stop("the bridge has glmnet's paths for the families gaussian, binomial and poisson, and not for ", family, ".")
   }
+  if (link %in% binomial_links) stop("the bridge has glmnet's binomial paths for the logit link, and not for ", link, ".")
   if (family == "binomial") y <- cbind(1 - y, y)
   relax <- !is.null(gamma)
   arguments <- list(

@@ -28,7 +28,7 @@ prior_weights <- function(observed) {
 # get in the frame, and those of the variables that make the strata. The fit's call finds its data in the formula's
 # environment, so that update() and step() can repeat it.
 model_fitter <- function(variables, roles, observed, tight = TRUE, rows = NULL) {
-  family <- families[[observed$family]]
+  family <- family_with(observed$family, observed$link)
   variables[[roles$response]] <- family$response(observed)
   variables[[roles$weights]] <- prior_weights(observed)
   variables[[roles$offset]] <- observed$offset
@@ -69,7 +69,7 @@ registerS3method("extractAIC", "varsel_refit", function(fit, scale, k = 2, ...) 
 registerS3method("deviance", "varsel_refit", function(object, ...) object$misfit)
 
 run_step <- function(variables, roles, observed, lower, upper, full, direction, k) {
-  family <- families[[observed$family]]
+  family <- family_with(observed$family, observed$link)
   # Under the tight settings glm would not notice aliased columns.
   fit_terms <- model_fitter(variables, roles, observed, tight = FALSE)
   home <- new.env(parent = asNamespace("stats"))
@@ -134,7 +134,7 @@ decorrelated <- function(x, observed, covariance) {
 # With `covariance`, generalised least squares.
 run_lm <- function(x, observed, covariance = NULL) {
   if (!is.null(covariance)) return(do.call(run_lm, decorrelated(x, observed, covariance)))
-  family <- families[[observed$family]]
+  family <- family_with(observed$family, observed$link)
   scaled <- if (family$fitter != "lm") standardised(x, observed$intercept)
   fit <- fit_columns(if (is.null(scaled)) x else scaled$x, observed)
   estimates <- as.numeric(family$coefficients(fit))
@@ -157,7 +157,7 @@ run_ridge <- function(x, y, ridge) coef(MASS::lm.ridge(y ~ x, lambda = ridge))
 
 # The measures of the model of each set of columns.
 run_refits <- function(x, sets, observed) {
-  family <- families[[observed$family]]
+  family <- family_with(observed$family, observed$link)
   lapply(sets, function(set) {
     columns <- x[, set, drop = FALSE]
     if (family$fitter != "lm") columns <- standardised(columns, observed$intercept)$x
@@ -167,7 +167,7 @@ run_refits <- function(x, sets, observed) {
 
 # Which columns each model of a lasso path has.
 run_lasso <- function(x, observed, factors) {
-  family <- families[[observed$family]]
+  family <- family_with(observed$family, observed$link)
   if (is.null(family$glmnet)) return(list())
   arguments <- family$glmnet(family$response(observed))
   if (!is.null(observed$strata)) arguments$y <- glmnet::stratifySurv(arguments$y, observed$strata)

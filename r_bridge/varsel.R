@@ -69,16 +69,22 @@ local({
     c(found$facts, frames, lapply(found$tables, as_table))
   }
 
-  # varsel's name for a family that is given by name, as a function such as poisson, or as a family object.
-  family_name <- function(family) {
+  # varsel's names for a family that is given by name, as a function such as poisson, or as a family object; and its link.
+  family_options <- function(family, link) {
     if (is.function(family)) family <- tryCatch(family(), error = function(error) NULL)
     objects <- Filter(Negate(is.null), lapply(families, function(entry) eval(entry$object, asNamespace("stats"))))
     if (inherits(family, "family")) {
       name <- names(Filter(function(object) object$family == family$family, objects))
-      if (length(name) && objects[[name]]$link != family$link) {
+      if (length(name) && family$link %in% families[[name]]$other_links) {
+        if (!is.null(link) && !identical(link, family$link)) {
+          refuse("The family has the ", family$link, " link, and link names another. Give only one of them.")
+        }
+        link <- family$link
+      } else if (length(name) && objects[[name]]$link != family$link) {
         link <- objects[[name]]$link
+        links <- paste(c(link, families[[name]]$other_links), collapse = " or ")
         refuse(
-          "varsel fits the ", family$family, " family with the ", link, " link, and this has the ", family$link,
+          "varsel fits the ", family$family, " family with the ", links, " link, and this has the ", family$link,
           " link. Write family = ", family$family, '(link = "', link, '").'
         )
       }
@@ -90,7 +96,7 @@ local({
         toString(vapply(objects, function(object) object$family, "")), "."
       )
     }
-    family
+    c(list(family = family), link = link)
   }
 
   is_call_of <- function(expression, functions) {
@@ -137,8 +143,8 @@ local({
   }
 
   select <- function(formula, data, weights = NULL, family = "gaussian", ...,
-                     subset = NULL, offset = NULL, folds = NULL) {
-    family <- family_name(family)
+                     subset = NULL, offset = NULL, folds = NULL, link = NULL) {
+    model <- family_options(family, link)
     if ("kinship" %in% ...names()) refuse("An lm has no place for kinship. Call varsel$select through reticulate.")
     asked <- match.call()
     if ("na.action" %in% ...names()) refuse('Incomplete rows are left out. To refuse them, give missing = "raise".')
@@ -163,7 +169,7 @@ local({
     strata <- as.list(unname(unlist(terms[is_strata])))
     terms <- terms[!is_strata]
     rows <- list(weights = stats::model.weights(frame), offset = stats::model.offset(frame))
-    options <- c(as_options(list(...), names(terms)), family = family)
+    options <- c(as_options(list(...), names(terms)), model)
     options <- c(options, lapply(Filter(Negate(is.null), rows), as.double))
     delayedAssign("n_rows", NROW(eval(formula[[2]], values$data, environment(formula))))
     for (name in setdiff(of_kind(options, "column"), names(rows))) {
@@ -175,7 +181,7 @@ local({
     intercept <- attr(all_terms, "intercept") == 1
     found <- in_python("select", variables, terms, strata, intercept, options)
 
-    family <- families[[family]]
+    family <- family_with(model$family, model$link)
     weighted <- if (is.null(rows$weights)) TRUE else rows$weights > 0
     response <- expressions[[1]]
     classes <- if (family$has_classes) levels(factor(frame[[1]][weighted]))

@@ -19,6 +19,8 @@ OBJECTIVES = {
     **{family: (f"{left} ~ {{}}", {"family": family}) for family, left in RESPONSES.items()},
     "quasipoisson": ("spread ~ {}", {"family": "quasipoisson", "dispersion": 2.5}),
     "quasibinomial": ("cbind(good, bad) ~ {}", {"family": "quasibinomial", "dispersion": 1.5}),
+    "probit": ("cbind(good, bad) ~ {}", {"family": "binomial", "link": "probit"}),
+    "cloglog": (f"{RESPONSES['binomial']} ~ {{}} + offset(o)", {"family": "binomial", "link": "cloglog"}),
     "weighted": ("y ~ {} + offset(o)", {"weights": "w"}),
     "stratified": ("Surv(start, time, event) ~ {} + strata(s)", {"family": "cox"}),
 }

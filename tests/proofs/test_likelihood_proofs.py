@@ -24,7 +24,7 @@ from varsel._search.subsets import rounds
 CRITERIA = ["bic", "aic", "aicc", "ebic", varsel.Penalty(lambda k: 2 * k + 4 * (k % 2))]
 
 
-def random_problem(seed, family, n_columns=6):
+def random_problem(seed, family, n_columns=6, link=None):
     """Small enough for separation, with factors, interactions, copies, near copies, weights and constraints."""
     random = np.random.default_rng(seed)
 
@@ -44,6 +44,7 @@ def random_problem(seed, family, n_columns=6):
         terms += ["strata(s)"] + ["s"] * sometimes()
     options = {
         "family": family,
+        "link": link,
         "criterion": CRITERIA[random.integers(len(CRITERIA))],
         "n_best": int(random.choice([1, 5])),
     }
@@ -106,6 +107,13 @@ def test_proofs_equal_enumeration(family, seed, short_tasks):
             patch.setattr(rounds, "_LEAST_QUOTA", 1)
             patch.setattr(likelihood_proof, "_FITS_PER_TASK", 0)
         check(*random_problem(seed, family))
+
+
+@pytest.mark.parametrize("link", ["probit", "cloglog"])
+@settings(max_examples=settings().max_examples // 4)
+@given(seed=st.integers(0, 2**32 - 1), family=st.sampled_from(["binomial", "quasibinomial"]))
+def test_proofs_under_other_links_equal_enumeration(link, seed, family):
+    check(*random_problem(seed, family, link=link))
 
 
 def logistic(n=500, p=36):

@@ -280,7 +280,7 @@ def test_every_family_from_r():
         stopifnot(names(coef(fit)) == "ph.ecog", fit$n == 213, length(survival::survfit(fit)$strata) == 2)
         library(survival)
         fit <- varsel_select(Surv(start, stop, event) ~ . - id, heart, weights = id %% 3, family = "cox", min_size = 1)
-        usable(fit, "coxph", heart)
+        usable(fit, "coxph", heart, AIC(fit, k = log(sum(heart$event * heart$id %% 3))))
         refused(varsel_select(Surv(time, status) ~ age + cluster(inst), lung, family = "cox"), "cluster(inst)")
         refused(varsel_select(Surv(time, status) ~ pspline(age), lung, family = "cox"), "pspline(age)")
         refused(varsel_select(Surv(time, status) ~ age * strata(sex), lung, family = "cox"), "age:strata(sex)")
@@ -295,7 +295,12 @@ def test_every_family_from_r():
         usable(fit, "glm", quine, fit$varsel$score)
         stopifnot(fit$family$family == "quasipoisson", fit$varsel$criterion == "qbic")
         refused(varsel_select(mpg ~ wt, mtcars, family = Gamma), 'Write family = Gamma(link = "log")')
-        refused(varsel_select(am ~ wt, mtcars, family = quasibinomial("probit")), "probit link")
+        refused(varsel_select(am ~ wt, mtcars, family = quasibinomial("cauchit")), "cauchit link")
+        refused(varsel_select(am ~ wt, mtcars, family = binomial("probit"), link = "cloglog"), "only one")
+        probit <- varsel_select(am ~ wt + drat, mtcars, family = binomial("probit"))
+        cloglog <- varsel_select(am ~ wt + drat, mtcars, family = "binomial", link = "cloglog")
+        stopifnot(family(probit)$link == "probit", family(cloglog)$link == "cloglog")
+        stopifnot(all.equal(c(BIC(probit), BIC(cloglog)), c(probit$varsel$score, cloglog$varsel$score)))
         refused(varsel_select(Days ~ ., quine, family = MASS::negative.binomial(2)), "negative_binomial")
 
         housing <- MASS::housing
@@ -346,3 +351,24 @@ def test_multinomial_row_scores_go_class_by_class():
     fit, r = both("factor(y) ~ a + g", weighted_rows("multinomial")[0], "multinomial", "w")
     expected = r("x <- model.matrix(~ a + g, data); e <- data$w * residuals(fit); cbind(e[, 2] * x, e[, 3] * x)")
     assert_allclose(fit._record.row_scores(), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("link", ["probit", "cloglog"])
+@pytest.mark.parametrize(("family", "left"), [("binomial", "I(good > bad)"), ("quasibinomial", "cbind(good, bad)")])
+def test_other_links_agree_with_glm(family, left, link):
+    data, formula = sample(), f"{left} ~ a + b + g + offset(o)"
+    fit = quietly(varsel.select, formula, data, family=family, link=link, weights="w", include=["a", "b", "g"])
+    r = Session(data)
+    r.run(f"fit <- glm({formula}, {family}('{link}'), data, weights = w, {TIGHT})")
+    assert_same_glm(fit, r, data)
+    assert_allclose(sandwich(fit), r("sandwich::sandwich(fit)"), rtol=1e-4)
+    assert r_bridge.to_r(fit).rx2("family").rx2("link")[0] == link
+
+
+@pytest.mark.parametrize("link", ["probit", "cloglog"])
+def test_r_confirms_a_search_under_another_link(link):
+    options = {"family": "binomial", "link": link}
+    fit = quietly(varsel.select, "I(good > bad) ~ a + b + c + d", sample(), **options)
+    assert r_bridge.validate(fit).ok
+    with pytest.raises(varsel.VarselError, match=link):
+        r_bridge.glmnet("I(good > bad) ~ a + b", sample(), **options)

@@ -11,7 +11,7 @@ import numpy as np
 
 from varsel._data.folds import CV
 from varsel._families.family import Family
-from varsel._families.registry import FAMILIES
+from varsel._families.registry import FAMILIES, LINKS, family_named
 from varsel._options.declaration import (
     COLUMN,
     FLAG,
@@ -101,6 +101,13 @@ class EstimatorOptions:
         - ``"multinomial"`` is for unordered classes, and ``"ordinal"`` is the proportional odds model for ordered
           ones.""",
         f"one of {', '.join(FAMILIES)}; by default gaussian, which is least squares",
+    )
+    link: str | None = of_model(
+        None,
+        choice(LINKS, '{"logit", "probit", "cloglog"}'),
+        """For ``"binomial"`` and ``"quasibinomial"``, the link, as in R's ``binomial(link=)``. The default is the
+        logit, and ``"cloglog"`` is the complementary log-log. Each other family has one link, and refuses the rest.""",
+        "for a binomial family: logit, which is the default, probit or cloglog",
     )
     sample_size: float | None = of_criterion(
         None,
@@ -248,6 +255,7 @@ class Options(EstimatorOptions):
         self._check_combinations()
 
     def _check_combinations(self) -> None:
+        family_named(self.family, self.link)
         if self.kinship is not None and not self.model_family.least_squares:
             raise OptionError(f"kinship is for family='gaussian' only; got family={self.family!r}.")
         if self.dispersion is not None and not self.model_family.takes_dispersion:
@@ -274,7 +282,7 @@ class Options(EstimatorOptions):
 
     @property
     def model_family(self) -> Family:
-        return FAMILIES[self.family]
+        return family_named(self.family, self.link)
 
     @property
     def ridges(self) -> list[float]:

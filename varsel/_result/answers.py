@@ -9,7 +9,7 @@ import pandas as pd
 from varsel._data.recipe import Recipe
 from varsel._families.estimates import Details, linear_predictor
 from varsel._families.family import Family
-from varsel._families.registry import FAMILIES
+from varsel._families.registry import family_named
 
 
 class Average:
@@ -34,6 +34,7 @@ class Average:
     """
 
     _details: Details | None = None
+    _link: str | None = None
 
     def __init__(
         self, inclusion: pd.Series, coefficients: np.ndarray, recipe: Recipe, family: Family, details: Details
@@ -43,6 +44,7 @@ class Average:
         names = family.coefficient_names(columns, details.get("levels"))
         self.params = family.arranged(pd.Series(coefficients.ravel(), names))
         self._recipe, self._family, self._details = recipe, family.name, details
+        self._link = family.link.name
 
     def predict(self, data: Any, *, offset: Any = None, linear: bool = False) -> pd.Series | pd.DataFrame | np.ndarray:
         """Predict the response with the averaged coefficients.
@@ -72,7 +74,8 @@ class Average:
         1   -0.99
         dtype: float64
         """
-        rows, family = self._recipe.read(data, list(self.inclusion.index), offset), FAMILIES[self._family]
+        rows = self._recipe.read(data, list(self.inclusion.index), offset)
+        family = family_named(self._family, self._link)
         intercept, details = self._recipe.intercept and family.has_intercept, self._details or {}
         predictor = linear_predictor(self.params.to_numpy().T, rows.columns, intercept) + rows.offset
         values = family.linear(predictor, details) if linear else family.mean(predictor, details)

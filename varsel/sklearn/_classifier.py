@@ -8,6 +8,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
 from varsel._families.classes import Classes
+from varsel._families.links import BinomialLink
 from varsel._families.registry import FAMILIES
 from varsel._support.checks import check_choice
 from varsel._support.docstrings import parameters_from
@@ -126,11 +127,14 @@ class SubsetClassifier(ClassifierMixin, SubsetEstimator):
         Returns
         -------
         ndarray of shape (n_samples,) or (n_samples, n_classes)
-            For two classes the log-odds of the second, and for more the logarithm of each class's probability.
+            For two classes the log-odds of the second, and for more the logarithm of each class's probability. Under
+            another link than the logit it is the linear predictor, less its value at a probability of one half.
         """
         check_is_fitted(self)
         if not isinstance(self.result_._family, Classes):
-            return self._predicted(X, linear=True)
+            link = self.result_._family.link
+            assert isinstance(link, BinomialLink)
+            return self._predicted(X, linear=True) - link(0.5, 0.5)
         logs = np.log(np.maximum(self.predict_proba(X), np.finfo(float).tiny))
         return logs if len(self.classes_) > 2 else logs[:, 1] - logs[:, 0]
 
@@ -150,7 +154,9 @@ class SubsetClassifier(ClassifierMixin, SubsetEstimator):
         check_is_fitted(self)
         if isinstance(self.result_._family, Classes):
             return self._by_class(self._predicted(X))
-        return self.result_._family.mean(np.outer(self._predicted(X, linear=True), [-1, 1]), {})
+        link, predictor = self.result_._family.link, self._predicted(X, linear=True)
+        assert isinstance(link, BinomialLink)
+        return np.column_stack([link.complement(predictor), link.inverse(predictor)])
 
     def predict(self, X: Any) -> np.ndarray:
         """Predict the class.
