@@ -1,0 +1,1 @@
+"""Linear mixed models: random effects of groups of rows, or of relatives."""
