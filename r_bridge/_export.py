@@ -21,8 +21,8 @@ def to_r(fit: Result) -> Any:
     Parameters
     ----------
     fit : varsel.Result
-        A result that has its rows, and neither a kinship nor a ridge. After a method that shrinks, R's coefficients are
-        its ``params``, not its ``shrunken_params``.
+        A result that has its rows, and no kinship, random effects or ridge. After a method that shrinks, R's
+        coefficients are its ``params``, not its ``shrunken_params``.
 
     Returns
     -------
@@ -42,6 +42,8 @@ def to_r(fit: Result) -> Any:
         raise OptionError(
             "R's lm has no place for kinship. Use fit.to_statsmodels(), or validate(fit) to check it in R."
         )
+    if rows.random:
+        raise OptionError("to_r cannot fit random effects. Give fit.formula to lme4, or check it with validate(fit).")
     if fit.ridge:
         raise OptionError("R's models have no place for a ridge. Select with include=fit.selected and no ridge.")
     frame = Frame()

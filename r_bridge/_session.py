@@ -21,7 +21,7 @@ class RError(VarselError):
 
 @cache
 def _r() -> tuple[Any, Any]:
-    """rpy2, and an environment with the functions of families.R, peers.R and glmnet.R."""
+    """rpy2, and an environment with the functions of the .R files that the bridge calls."""
     libraries = os.environ.get("LD_LIBRARY_PATH")
     try:
         with warnings.catch_warnings():
@@ -37,7 +37,7 @@ def _r() -> tuple[Any, Any]:
         os.environ.pop("LD_LIBRARY_PATH", None)
         os.environ.update({} if libraries is None else {"LD_LIBRARY_PATH": libraries})
     functions = robjects.baseenv["new.env"](parent=robjects.baseenv["asNamespace"]("stats"))
-    for name in ("families.R", "peers.R", "glmnet.R"):
+    for name in ("families.R", "peers.R", "glmnet.R", "mixed.R"):
         robjects.baseenv["sys.source"](str(Path(__file__).with_name(name)), functions)
     return robjects, functions
 

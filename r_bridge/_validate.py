@@ -16,6 +16,7 @@ from varsel._result.result import Result
 from varsel._support.errors import LimitError, MissingDependencyError, names_of
 
 from ._arguments import covariance_of, matrix_of, observed_of
+from ._mixed import check_mixed_fit
 from ._peers import leaps_on, step_on
 from ._session import RError, call, fitter_of
 
@@ -102,6 +103,8 @@ def _coefficients(fit: Result) -> tuple[bool, str]:
     record, estimates = fit._record, fit._estimates
     if record.rows is None:
         raise _UncheckableError("The model has no rows: it came from moments, or was saved without them.")
+    if record.recipe.random:
+        return check_mixed_fit(fit)
     if fit.ridge:
         return _ridge_coefficients(fit)
     given = fit.scale if record.family.takes_dispersion and not estimates.scale_is_estimated else None
@@ -155,6 +158,8 @@ class _Rivals:
             raise _UncheckableError("The data have changed since the search.")
         if self.fit.variance_ratio is not None:
             raise _UncheckableError("R's searches have no place for kinship.")
+        if self.fit._record.recipe.random:
+            raise _UncheckableError("R's searches here have no place for random effects.")
         if self.fit.ridge:
             raise _UncheckableError("R's searches have no ridge.")
         return origin
@@ -297,7 +302,8 @@ def validate(fit: Result) -> Report:
 
     The coefficients, the test statistics and the score must be those of R's fit, by ``lm``, ``glm``, ``glm.nb``,
     ``coxph``, ``multinom`` or ``polr``. No model of leaps' exhaustive search, of glmnet's path or of ``step`` that
-    obeys the constraints may score better, so a method that missed the best model fails too.
+    obeys the constraints may score better, so a method that missed the best model fails too. A mixed model's fit is
+    checked against lme4 and lmerTest, and its search is not.
 
     Parameters
     ----------
@@ -317,7 +323,7 @@ def validate(fit: Result) -> Report:
     """
     fitter = fitter_of(fit._family)  # a missing R is an error, not a skipped check
     rivals = _Rivals(fit)
-    first = _run(fitter.name, partial(_coefficients, fit))
+    first = _run("lme4" if fit._record.recipe.random else fitter.name, partial(_coefficients, fit))
     others = {"score": rivals.score, "leaps": rivals.leaps, "glmnet": rivals.glmnet, "step": rivals.step}
     checks = [first, *(_run(name, check) for name, check in others.items())]
     if fit.shrunken_params is not None:

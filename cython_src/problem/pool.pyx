@@ -28,6 +28,16 @@ cdef void clear(Ranking* ranking) noexcept nogil:
     free(ranking.models)
 
 
+cdef void remove(Ranking* ranking, uint64_t key) noexcept nogil:
+    cdef int i
+    for i in range(ranking.count):
+        if ranking.models[i].key == key:
+            free(ranking.models[i].terms)
+            ranking.count -= 1
+            memmove(&ranking.models[i], &ranking.models[i + 1], (ranking.count - i) * sizeof(Model))
+            return
+
+
 cdef list listed(const Ranking* ranking):
     cdef int i, j
     cdef const Model* model
@@ -125,6 +135,16 @@ cdef class Pool:
         for i in range(len(terms)):
             self.sorted_terms[i] = terms[i]
         self.keep(self.sorted_terms, len(terms), size, rss)
+
+    def discard(self, terms):
+        """Forget a model, so that it can be offered again with a better fit."""
+        cdef uint64_t key = 0
+        cdef int size
+        for term in terms:
+            key ^= term_key(term)
+        remove(&self.overall, key)
+        for size in range(self.problem.max_size + 1):
+            remove(&self.by_size[size], key)
 
     cdef double threshold(self, const Ranking* ranking) noexcept nogil:
         """A model must score less than this to get into the ranking."""

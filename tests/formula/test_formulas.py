@@ -196,7 +196,7 @@ def test_any_formula_gives_a_result_or_a_named_error():
         ("y ~ rank(a)", r"cannot call rank\(\)\. Its value for a row depends on other rows"),
         ("y ~ logb(a)", r"cannot call logb\(\)\. To use"),
         ("y ~ Sqrt(w)", "Did you mean 'sqrt'"),
-        ("y ~ a + (1 | g)", "no random effects"),
+        ("y ~ a:(1 | g)", "A random term is added"),
         ("y ~ I(0 < a < 1)", "cannot be chained"),
         ("y ~ I(a * c(1, 2))", "list of constants"),
         ("y ~ I(g > 'p')", "ordered factor"),

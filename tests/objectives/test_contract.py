@@ -3,6 +3,7 @@
 import itertools
 from functools import cache
 
+import numpy as np
 import pytest
 from family_samples import RESPONSES, sample
 from problems import quietly
@@ -22,6 +23,8 @@ OBJECTIVES = {
     "probit": ("cbind(good, bad) ~ {}", {"family": "binomial", "link": "probit"}),
     "cloglog": (f"{RESPONSES['binomial']} ~ {{}} + offset(o)", {"family": "binomial", "link": "cloglog"}),
     "weighted": ("y ~ {} + offset(o)", {"weights": "w"}),
+    "kinship": ("y ~ {}", {"kinship": np.kron(np.eye(20), np.ones((6, 6)))}),
+    "random intercept": ("y ~ {} + (1 | bad)", {"weights": "w"}),
     "stratified": ("Surv(start, time, event) ~ {} + strata(s)", {"family": "cox"}),
 }
 # What asks for each feature, and which models it allows.

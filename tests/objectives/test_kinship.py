@@ -36,7 +36,7 @@ def test_every_method_allows_for_relatives(method, families):
     data, kinship = families
     fit = varsel.select("y ~ .", data, kinship=kinship, method=method)
     assert fit.selected == ["a", "b"] != varsel.select("y ~ .", data).selected
-    assert not fit.proven
+    assert fit.proven == (fit.method in ("auto", "exact"))
     assert_is_the_maximum(fit, data, kinship)
 
 

@@ -28,6 +28,8 @@ def print_json(document: Any) -> None:
 def describe(fit: Result) -> dict[str, Any]:
     document = {name: getattr(fit, name) for name in (*_ALWAYS, *_MEASURES, *_OF_SOME_FAMILIES) if hasattr(fit, name)}
     document |= {"coefficients": fit.params, "std_errors": fit.bse, "p_values": fit.pvalues}
+    if fit._record.recipe.random:
+        document["variance_components"] = fit.variance_components.reset_index().to_dict("records")
     if fit.shrunken_params is not None:
         document["shrunken_coefficients"] = fit.shrunken_params
     if fit.cv_table is not None:

@@ -22,6 +22,7 @@ from varsel._problem.fitting import Fitted
 from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
 from varsel._result.aliasing import Aliasing, aliasing_of
+from varsel._result.random_effects import boundary_notes
 from varsel._result.record import PathRecord, Ranked, Record, ScreeningRecord, Selection
 from varsel._search.running.run import SearchReport, Shrinkage, Survivors
 from varsel._search.subsets.exact import EVERY_SIZE
@@ -56,7 +57,7 @@ def _rankings(
     terms, first = next(iter(best.items()))
     winner = refit(terms, first.size)
     if abs(winner.loss - first.loss) > _AGREEMENT * (
-        first.loss if problem.has(Trait.QUADRATIC) else problem.objective.total
+        first.loss if problem.has(Trait.SUMS_OF_SQUARES) else problem.objective.total
     ):
         best = {terms: refitted(refit(terms, model.size)) for terms, model in best.items()}
         digits = 9 if problem.scoring.logarithmic else 15  # so that ties keep their order
@@ -120,11 +121,10 @@ def conclude(
     pool: Pool,
     report: SearchReport,
     earlier: Notes,
-    ratio: float | None,
     started: float,
 ) -> Record:
-    """`ratio` is the variance ratio of a model with kinship, and `started` the time.time() of the search's start."""
-    notes = Notes([*earlier, *report.notes])
+    """`started` is the time.time() of the search's start."""
+    notes = Notes([*earlier, *report.notes], earlier.quiet)
     for warning in report.warnings:
         notes.warn(ConvergenceWarning, warning)
     trace = _trace(pool, problem.scoring, started)
@@ -133,6 +133,7 @@ def conclude(
     remark_on_columns(problem, fit, notes)
     remark_on_counts(problem, best + by_size, labels.candidates, notes)
     fit.remark_on_terms(notes)
+    notes += boundary_notes(fit.recipe.random, fit.estimates.random)
     problem.objective.remark(fit.fitted, notes)
 
     gap = checked_gap(problem, pool, report, best[0], notes)
@@ -161,7 +162,7 @@ def conclude(
         family=problem.objective.family,
         n_dropped=labels.n_dropped,
         weighted=labels.weighted,
-        variance_ratio=ratio,
+        variance_ratio=fit.fitted.variance_ratio,
         ridge=problem.objective.ridge,
         recipe=fit.recipe,
         estimates=fit.estimates,

@@ -68,7 +68,7 @@ def refit(design: Design, problem: Problem, terms: tuple[int, ...], size: int) -
     fit = problem.objective.fit(columns, size)
     estimates, rows, means = replace(fit.estimates, sample_size=problem.setting.sample_size), None, None
     if sample.has_rows:
-        rows = Rows(sample.index, columns, sample.observed, fit.residuals, sample.kinship)
+        rows = Rows(sample.index, columns, sample.observed, fit.residuals, sample.kinship, sample.random)
     elif design.intercept:
         means = MeansTakenOff(sample.mean, sample.means_of(*design.blocks(terms)), design.means_taken_off())
         estimates = uncentred(estimates, means.model[estimates.kept], means.response)

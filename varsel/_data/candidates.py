@@ -12,7 +12,7 @@ import numpy as np
 from varsel._data.table import Table
 from varsel._data.variables import label_of
 from varsel._formula.syntax import Name, Node, code_of, names_in, parse_expression, quote
-from varsel._formula.terms import Expansion, Term, expand, offsets_and_strata
+from varsel._formula.terms import Expansion, Term, expand, outside_dot
 from varsel._support.errors import DataError, DroppedColumnWarning, FormulaError, Notes, OptionError, nearest
 
 
@@ -98,6 +98,8 @@ class Candidates:
         known = {node: place for place, node in enumerate(self.expansion.variables)}
         try:
             spelt = expand(parse_expression(text), tuple, 0)
+            if spelt.random:
+                return []
             return [self.places[frozenset(known[spelt.variables[v]] for v in term)] for term in spelt.terms]
         except (FormulaError, KeyError):
             return []
@@ -113,9 +115,9 @@ def _objections(table: Table, names: Iterable[str]) -> dict[str, str]:
 
 
 def from_formula(response: Node, side: Node, table: Table, reserved: Iterable[str], notes: Notes) -> Candidates:
-    """`.` is every column but the reserved ones and those of the response, the offsets and the strata."""
+    """`.` is every column but the reserved ones and those of the response, offsets, strata and groupings."""
     notes += table.notes
-    taken = {*reserved, *(name for node in (response, *offsets_and_strata(side)) for name in names_in(node))}
+    taken = {*reserved, *(name for node in (response, *outside_dot(side)) for name in names_in(node))}
 
     def dot() -> list[str]:
         table.require_distinct_names()

@@ -204,6 +204,7 @@ class Design:
             self.sample.array_offset,
             self.candidates.positional,
             self.sample.strata if self.candidates.expansion.strata else (),
+            self.sample.random_terms,
         )
 
     def model(self, numbers: Iterable[int]) -> tuple[Recipe, np.ndarray]:
@@ -216,6 +217,7 @@ class Design:
         parts = (parts or ["1"]) if self.intercept else ["0", *parts]
         parts += [f"offset({code_of(offset.node)})" for offset in self.sample.offsets]
         parts += [f"strata({code_of(node)})" for node in self.candidates.expansion.strata]
+        parts += [f"({code_of(node)})" for node in self.candidates.expansion.random]
         return f"{code_of(self.candidates.response)} ~ {' + '.join(parts)}"
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.coding import Block, block_names, block_values
+from varsel._data.random_terms import RandomTerm
 from varsel._data.table import ArrayTable, Table, as_table, as_vector, matrix_table
 from varsel._data.variables import Variable
 from varsel._files.reading import is_path, read_new_rows
@@ -42,6 +43,13 @@ class Recipe:
     # Whether the candidates are the columns of a matrix, so that new data may be a matrix too.
     positional: bool
     strata: tuple[Variable, ...] = ()
+    random: tuple[RandomTerm, ...] = ()
+
+    @property
+    def all_variables(self) -> list[Variable]:
+        """Those that new data must supply."""
+        of_random_terms = [variable for term in self.random for variable in (*term.grouping, *term.variables)]
+        return [*self.variables, *self.offsets, *self.strata, *of_random_terms]
 
     def column_names(self) -> list[str]:
         """Without the intercept. A name that is taken already is put in backticks."""

@@ -21,6 +21,7 @@ from varsel._data.folds import (
     splits_by,
     units_of,
 )
+from varsel._data.random_terms import RandomReader, units_of_groups
 from varsel._data.recipe import Recipe
 from varsel._data.relatives import kinship_matrix
 from varsel._data.responses import Essentials
@@ -77,6 +78,8 @@ class Reading:
         block = table.block(places)
         gaps = {variable.label: variable.missing(values) for variable, values in learnt.values()}
         gaps |= _gaps_in_block(block, places, table, wanted)
+        random = RandomReader(candidates.expansion.bars, table, wanted)
+        gaps |= random.gaps
         keep, self.tally = row_filter.usable(gaps, options.missing)
         self._report(table, notes)
         rows = slice(None) if keep.all() else np.flatnonzero(keep)
@@ -88,6 +91,7 @@ class Reading:
         # With all their levels, and with those of these rows.
         self.declared = {at: variable for at, (variable, _) in learnt.items()}
         self.learnt = {at: variable.on_rows(values[rows]) for at, (variable, values) in learnt.items()}
+        self.random_terms, self.random = random.on_rows(rows)
 
     def _report(self, table: Table, notes: Notes) -> None:
         """Called once the rows are counted. A part of the data has nothing to say."""
@@ -136,7 +140,7 @@ class Sample(Reading):
         # Those of criterion="cv", unless they are to be drawn at random.
         self.splits = options.cross_validation and self._splits(options.cross_validation.folds, table)
         # What resampling keeps together.
-        self.units = SamplingUnits.single_rows(len(self.y))
+        self.units = units_of_groups(self.random) if self.random else SamplingUnits.single_rows(len(self.y))
         if options.cross_validation and self.splits:
             self.units = units_of(options.cross_validation.folds, self.splits)
 
@@ -153,6 +157,7 @@ class Sample(Reading):
         part.observed = observed = self.observed.on_rows(rows)
         part.y, part.weights, part.offset = observed.y, observed.weights, observed.offset
         part.learnt = {at: (variable, values[rows]) for at, (variable, values) in self.learnt.items()}
+        part.random = tuple(term.on_rows(rows) for term in self.random)
         if self.kinship is not None:
             part.kinship = self.kinship[np.ix_(rows, rows)]
         if self.splits:

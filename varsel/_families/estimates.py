@@ -11,6 +11,22 @@ Details = dict[str, Any]
 
 
 @dataclass(frozen=True)
+class RandomEstimates:
+    """What a mixed model adds. The lists have an entry for each random term."""
+
+    # The covariance matrix of a group's effects.
+    covariances: list[np.ndarray]
+    # The predicted effects, with a row for each group.
+    effects: list[np.ndarray]
+    # Whether the covariance is on the boundary, with a variance of zero or a perfect correlation.
+    singular: list[bool]
+    # Satterthwaite's degrees of freedom for each of `params`, if the tests are t-tests.
+    df: np.ndarray | None = None
+    # Whether the fit is by REML.
+    restricted: bool = False
+
+
+@dataclass(frozen=True)
 class Estimates:
     # The places, among the model's columns, of those that are not aliased.
     kept: list[int]
@@ -37,6 +53,7 @@ class Estimates:
     null_deviance: float
     pearson_chi2: float | None
     details: Details = field(default_factory=dict)
+    random: RandomEstimates | None = None
 
     @property
     def aic(self) -> float:

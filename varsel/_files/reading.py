@@ -140,7 +140,7 @@ def read_new_rows(path: FilePath, recipe: Any, **options: Any) -> pd.DataFrame:
 def _recipe_columns(recipe: Any) -> tuple[frozenset[str], frozenset[str]]:
     """The columns that are factors with text for levels, and those that are numbers."""
     factors, measurements = set(), set()
-    for variable in (*recipe.variables, *recipe.offsets, *recipe.strata):
+    for variable in recipe.all_variables:
         node = variable.node
         if variable.levels is None:
             measurements.update([node.name] if isinstance(node, Name) else [])

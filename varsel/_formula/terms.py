@@ -18,6 +18,14 @@ _Terms = dict[Term, Term]
 _MOST_MARGINS = 20_000_000
 
 
+@dataclass(frozen=True)
+class Bar:
+    """Correlated random effects of one grouping, which is the combinations of some variables."""
+
+    effects: "Expansion"
+    grouping: tuple[Node, ...]
+
+
 @dataclass
 class Expansion:
     variables: list[Node] = field(default_factory=list)
@@ -28,6 +36,12 @@ class Expansion:
     named: set[int] = field(default_factory=set)
     # The arguments of the strata() terms.
     strata: list[Node] = field(default_factory=list)
+    # The random terms as they are written, without their brackets.
+    random: list[Chain] = field(default_factory=list)
+
+    @property
+    def bars(self) -> list[Bar]:
+        return [bar for node in self.random for bar in _bars(node)]
 
 
 def expand(side: Node, dot: Callable[[], Sequence[str]], n_rows: int) -> Expansion:
@@ -35,13 +49,39 @@ def expand(side: Node, dot: Callable[[], Sequence[str]], n_rows: int) -> Expansi
     expander = _Expander(dot, n_rows)
     expander.result.terms = sorted(expander.sum([("+", side)], True).values(), key=len)
     expander.result.strata = list(dict.fromkeys(expander.result.strata))
+    expander.result.random = list(dict.fromkeys(expander.result.random))
     return expander.result
 
 
-def offsets_and_strata(side: Node) -> list[Node]:
-    """The arguments of the offset() and strata() terms."""
+def _side_of_bar(side: Node, bar: Chain) -> Expansion:
+    def no_dot() -> Sequence[str]:
+        raise FormulaError(f"'.' cannot stand in the random term ({unparse(bar)}). Name the columns.")
+
+    expansion = expand(side, no_dot, 0)
+    if expansion.offsets or expansion.strata or expansion.random:
+        raise FormulaError(f"The random term ({unparse(bar)}) cannot hold offset(), strata() or another random term.")
+    return expansion
+
+
+def _bars(node: Chain) -> list[Bar]:
+    """As in lme4, a/b is the groupings a and a:b, and || gives each term on its left a bar of its own."""
+    if len(node.rest) > 1:
+        raise FormulaError(f"A random term has one bar, and ({unparse(node)}) has more. For a logical 'or', use I().")
+    ((operator, right),) = node.rest
+    effects, groupings = _side_of_bar(node.first, node), _side_of_bar(right, node)
+    if not (groupings.terms and (effects.terms or effects.intercept)):
+        raise FormulaError(f"({unparse(node)}) needs effects before the bar and a grouping after it, as in (1 | g).")
+    parts = [effects]
+    if operator == "||":
+        parts = [Expansion()] if effects.intercept else []
+        parts += [Expansion(effects.variables, [term], intercept=False) for term in effects.terms]
+    return [Bar(part, tuple(groupings.variables[at] for at in term)) for term in groupings.terms for part in parts]
+
+
+def outside_dot(side: Node) -> list[Node]:
+    """The expressions whose columns `.` leaves out: offsets, strata and the groupings of random terms."""
     expansion = expand(side, tuple, 0)
-    return expansion.offsets + expansion.strata
+    return expansion.offsets + expansion.strata + [node for bar in expansion.bars for node in bar.grouping]
 
 
 def _require_few_margins(by_degree: Mapping[int, int]) -> None:
@@ -101,7 +141,7 @@ class _Expander:
         return place
 
     def sum(self, parts: Iterable[tuple[str, Node]], positive: bool) -> _Terms:
-        """Terms added and removed in turn. Only here may the intercept, offsets and strata appear."""
+        """Terms added and removed in turn. Only here may the intercept, offsets, strata and random terms appear."""
         terms: _Terms = {}
         for sign, node in parts:
             adds = (sign == "+") == positive
@@ -114,6 +154,9 @@ class _Expander:
                     continue
                 case Call("strata", (_, *_) as arguments, ()) if adds:
                     self.result.strata += arguments
+                    continue
+                case Group(Chain(_, (("|" | "||", _), *_)) as bar) if adds:
+                    self.result.random.append(bar)
                     continue
                 case Unary("+" | "-" as inner_sign, operand) if sign == "+":
                     sign, found = inner_sign, self.sum([("+", operand)], adds == (inner_sign == "+"))
@@ -135,10 +178,12 @@ class _Expander:
             case Dot():
                 return {term: term for term in [(self.variable(name),) for name in self.dot()]}
             case Group(inner):
-                n_strata = len(self.result.strata)
+                n_strata, n_random = len(self.result.strata), len(self.result.random)
                 terms = self.sum([("+", inner)], True)
                 if len(self.result.strata) > n_strata:
                     raise FormulaError(f"strata() cannot be part of an interaction: {unparse(node)}.")
+                if len(self.result.random) > n_random:
+                    raise FormulaError(f"A random term cannot be part of an interaction: {unparse(node)}.")
                 return terms
             case Call("offset" | "strata" as function):
                 raise FormulaError(
@@ -157,10 +202,10 @@ class _Expander:
                 for operator, other in others:
                     terms = self.combine(terms, operator, other)
                 return terms
-            case Chain(_, (("|", _), *_)):
+            case Chain(_, (("|" | "||", _), *_)):
                 raise FormulaError(
-                    f"{unparse(node)} is not a term of a formula: there are no random effects here. For a logical "
-                    f"'or', write I({unparse(node)})."
+                    f"{unparse(node)} is not a term here. A random term is added, in brackets, as in y ~ x + (1 | g). "
+                    "For a logical 'or', write I(a | b)."
                 )
         text = unparse(node)
         hint = (

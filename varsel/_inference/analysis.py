@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.design import Design
+from varsel._data.random_terms import are_crossed
 from varsel._data.table import dense
 from varsel._families.estimates import linear_predictor
 from varsel._inference import splitting, validation
 from varsel._inference.posterior import posterior
 from varsel._inference.resampling import Resampler, repeat_where_possible
-from varsel._objectives.least_squares.problem import least_squares_problem
 from varsel._options.options import Options
 from varsel._pipeline import Prepared, prepare_problem, solve
+from varsel._problem.fitting import expansion_at
+from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
 from varsel._result.answers import Average, CrossValidation
 from varsel._result.record import Record
@@ -69,10 +71,9 @@ class Analysis:
         return Resampler(design, replace(self.options, executor=None), self.method)
 
     def problem(self) -> Problem:
-        prepared, ratio = prepare_problem(self.design, self.options, Notes(quiet=True)), self.record.variance_ratio
-        if prepared.kinship is None or ratio is None:
-            return prepared.problem
-        return least_squares_problem(self.design, self.options, Notes(quiet=True), prepared.kinship.whitening(ratio))
+        """Where each model has variances of its own, it is least squares at those of the chosen one."""
+        problem = prepare_problem(self.design, self.options, Notes(quiet=True)).problem
+        return expansion_at(problem, self.chosen()) if problem.has(Trait.OWN_VARIANCES) else problem
 
     def _by_candidate(self, values: Any, name: str, otherwise: float = 0.0) -> pd.Series:
         every = np.full(len(self.design.candidates.names), otherwise)
@@ -135,6 +136,10 @@ class Analysis:
         if len(self.design.sample.y) < 8:
             raise DataError("Sample splitting needs at least 8 rows.")
         resampler = self._resampler(independent=True)
+        if are_crossed(self.design.sample.random):
+            raise OptionError(
+                "Sample splitting needs two independent halves, and crossed random effects tie all the rows together."
+            )
         one_split = partial(splitting.one_split, resampler)
         tasks = self._draws(resampler.design.sample.units.halves, n_splits, running.seed)
         treatment = "count as splits that chose nothing"

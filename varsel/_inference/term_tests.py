@@ -63,10 +63,13 @@ class _Model:
         errors, separates = np.sqrt(covariance.diagonal()), own[self.unbounded].any()
         precision = np.linalg.pinv(covariance / np.outer(errors, errors), hermitian=True)
         # Where the log-likelihood is quadratic, Wald's statistic is the likelihood ratio's and needs no second fit.
-        is_quadratic = Trait.QUADRATIC in self.objective.traits
+        is_quadratic = Trait.SUMS_OF_SQUARES in self.objective.traits
         statistic = (b / errors) @ precision @ (b / errors) if is_quadratic else self._ratio(own)
 
-        if self.units.are_groups and len(self.units) > 1:
+        if fit.random and fit.random.df is not None:
+            # The model allows for the groups, and its variances rest on few of them.
+            df = min(df, fit.random.df[places].min())
+        elif self.units.are_groups and len(self.units) > 1:
             if separates:  # the jackknife would see nothing, so each group counts as one row
                 design_effect = len(self.rows) / len(self.units)
             else:

@@ -1,6 +1,5 @@
 """The cross-validation of a whole search."""
 
-import warnings
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from varsel._problem.objective import Objective
 from varsel._result.answers import CrossValidation
 from varsel._result.record import Record
 from varsel._search.running.run import seed_for
-from varsel._support.errors import OptionError, VarselWarning
+from varsel._support.errors import OptionError
 
 
 class _Fold(NamedTuple):
@@ -81,9 +80,7 @@ def cross_validate(
     sample, names = resampler.design.sample, record.selection.candidates
     held_sets = [numbers == fold for fold in range(numbers.max() + 1)]
     tasks = [(held, seed_for(running.seed, fold)) for fold, held in enumerate(held_sets)]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", VarselWarning)  # they are about the models of the folds
-        folds = repeat("folds", partial(_hold_out, resampler, shrunken), tasks, running)
+    folds = repeat("folds", partial(_hold_out, resampler, shrunken), tasks, running)
 
     in_row_order = np.argsort(np.argsort(numbers, kind="stable"))
     predictions = np.concatenate([fold.predictions for fold in folds])[in_row_order]

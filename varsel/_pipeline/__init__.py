@@ -32,9 +32,9 @@ def solve(prepared: Prepared, method: Method, n_each: int = 1) -> Record:
     """`n_each` is the number of models to keep for each size."""
     started = time.time()
     with single_threaded_blas(), naming_incomplete_rows(prepared.notes):
-        problem, pool, report, ratio, cv = find(prepared, method, n_each)
+        problem, pool, report, cv = find(prepared, method, n_each)
         labels, refitter = Labels.of(prepared.design), partial(refit, prepared.design, problem)
-        record = conclude(labels, refitter, problem, method.name, pool, report, prepared.notes, ratio, started)
+        record = conclude(labels, refitter, problem, method.name, pool, report, prepared.notes, started)
         if method._proves_each_size:
             record = replace(record, selection=replace(record.selection, sizes_proven=record.selection.proven))
         record = replace(record, average=report.means and average_record(prepared.design, problem, report.means), cv=cv)

@@ -1,7 +1,6 @@
 """From the data and the options to a design and a problem."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -12,11 +11,9 @@ from varsel._data.rows import naming_incomplete_rows
 from varsel._data.sample import Sample
 from varsel._data.table import as_table, matrix_table
 from varsel._formula.syntax import parse_formula
-from varsel._objectives.least_squares.problem import least_squares_problem
 from varsel._objectives.registry import problem_for
 from varsel._options.options import Options
 from varsel._problem.criteria import check_criterion
-from varsel._problem.kinship import Kinship
 from varsel._problem.problem import Problem
 from varsel._support.errors import DataError, Notes
 from varsel._support.machine import single_threaded_blas
@@ -31,9 +28,6 @@ class Prepared:
     options: Options
     notes: Notes
     seconds: float
-    kinship: Kinship | None = None
-    # The variance ratio that `problem` has.
-    ratio: float | None = None
 
 
 def design_of(options: Options, data: Any, formula: str | None, y: Any, notes: Notes) -> Design:
@@ -62,15 +56,5 @@ def prepare(options: Options, data: Any, *, formula: str | None = None, y: Any =
     return replace(prepared, seconds=time.monotonic() - started)
 
 
-def best_ratio(design: Design, kinship: Kinship, terms: Sequence[int]) -> float:
-    return kinship.best_ratio(design.model(terms)[1], design.sample.y, design.intercept)
-
-
 def prepare_problem(design: Design, options: Options, notes: Notes) -> Prepared:
-    sample = design.sample
-    if sample.kinship is None:
-        return Prepared(design, problem_for(design, options, notes), options, notes, 0.0)
-    kinship = Kinship(sample.kinship, sample.weights)
-    ratio = best_ratio(design, kinship, design.forced)
-    problem = least_squares_problem(design, options, notes, kinship.whitening(ratio))
-    return Prepared(design, problem, options, notes, 0.0, kinship, ratio)
+    return Prepared(design, problem_for(design, options, notes), options, notes, 0.0)

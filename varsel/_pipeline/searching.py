@@ -1,40 +1,34 @@
-"""The searches of a problem: one, or several if a variance ratio or a size has to be found too."""
+"""The searches of a problem: one, or several if a size has to be found too."""
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 from varsel._core.pool import Pool
 from varsel._data.design import Design
 from varsel._data.folds import CV, Split, splits_by
-from varsel._objectives.least_squares.problem import least_squares_problem
-from varsel._pipeline.preparation import Prepared, best_ratio
-from varsel._problem.fitting import Fitted, ModelFitter
-from varsel._problem.kinship import Kinship
+from varsel._pipeline.preparation import Prepared
+from varsel._problem.fitting import Fitted
 from varsel._problem.problem import Problem
 from varsel._result.record import CrossValidationRecord
 from varsel._search.method import Feature, Method, require_compatible
-from varsel._search.running.run import Run, SearchReport, Survivors, seed_for
+from varsel._search.running.run import Run, SearchReport, seed_for
 from varsel._search.running.supervisor import supervise
 from varsel._search.subsets.cross_validation import SizeSearch
-from varsel._support.errors import Notes, OptionError, count_of, names_of
+from varsel._support.errors import OptionError, count_of, names_of
 
-# With kinship, the search and the estimate of the variance ratio take at most this many turns.
-_MOST_TURNS = 10
 # The share of a time limit that cross-validation may take, before the search of all the rows.
 _CV_SHARE = 0.8
 
 
 class Found(NamedTuple):
-    """`problem` is the one that was searched last, with its variance `ratio` or with what `cv` chose."""
+    """`problem` is the one that was searched last, with what `cv` chose."""
 
     problem: Problem
     pool: Pool
     report: SearchReport
-    ratio: float | None = None
     cv: CrossValidationRecord | None = None
 
 
@@ -82,45 +76,6 @@ def _no_model(design: Design, problem: Problem, method: Method, report: SearchRe
     if report.stopped_by == "proof":
         return f"{text}. There is none: loosen the constraints."
     return f"{text}. There may be none: loosen the constraints, or let method='exact' decide, with enough time."
-
-
-def _with_relatives(
-    prepared: Prepared, kinship: Kinship, search: Callable[[Problem], tuple[Pool, SearchReport]]
-) -> tuple[Problem, Pool, SearchReport, float]:
-    """Search at a variance ratio and estimate the ratio for the model found, in turns, until the two agree."""
-    design, problem, ratios = prepared.design, prepared.problem, [prepared.ratio or 0.0]
-    while True:
-        pool, report = search(problem)
-        terms = pool.best()[0][0]
-        ratio = best_ratio(design, kinship, terms)
-        if ratio == ratios[-1]:
-            best = ", and at that ratio none scores less" * (report.stopped_by == "proof")
-            note = f"All models were compared at the chosen one's variance ratio{best}."
-            break
-        searched, problem = (
-            problem,
-            least_squares_problem(design, prepared.options, Notes(quiet=True), kinship.whitening(ratio)),
-        )
-        if ratio in ratios or len(ratios) == _MOST_TURNS or report.stopped_by in ("time_limit", "interrupt"):
-            if (model := ModelFitter(problem, terms)(terms)).share == math.inf:
-                problem, ratio = searched, ratios[-1]
-                note = "The model is fitted at the search's variance ratio, because at its own it has a wrong sign."
-                break
-            pool, report = Pool(problem.scores_only, 1), replace(report, survivors=_refitted(problem, report.survivors))
-            pool.put(*model)
-            note = f"The search ran at a variance ratio of {ratios[-1]:.4g}, and the model was refitted at its own."
-            break
-        ratios.append(ratio)
-    warning = "The variance ratio is at its upper limit: kinship explains all that the model leaves."
-    warnings = (*report.warnings, *[warning] * (ratio == kinship.largest_ratio))
-    return problem, pool, replace(report, lower_bound=None, notes=(*report.notes, note), warnings=warnings), ratio
-
-
-def _refitted(problem: Problem, survivors: Survivors | None) -> Survivors | None:
-    if survivors is None:
-        return None
-    fitter = ModelFitter(problem, survivors.terms)
-    return survivors._replace(nested=[fitter(model.terms) for model in survivors.nested])
 
 
 def _splits(prepared: Prepared, cv: CV) -> list[Split]:
@@ -174,7 +129,4 @@ def find(prepared: Prepared, method: Method, n_each: int) -> Found:
     deadline = time.monotonic() - prepared.seconds + (math.inf if options.time_limit is None else options.time_limit)
     if options.cross_validation:
         return _cross_validated(prepared, options.cross_validation, method, deadline)
-    search = partial(_search, prepared, method=method, n_each=n_each, deadline=deadline)
-    if prepared.kinship is None:
-        return Found(prepared.problem, *search(prepared.problem))
-    return Found(*_with_relatives(prepared, prepared.kinship, search))
+    return Found(prepared.problem, *_search(prepared, prepared.problem, method, n_each, deadline))

@@ -72,6 +72,10 @@ class CrossProducts:
             self._xy = xy if self._xy is None else self._xy
         return self.formed
 
+    def take(self, matrix: np.ndarray, xy: np.ndarray) -> None:
+        """In place of forming them: the whole matrix, with padded rows, and the products with the response."""
+        self._matrix, self._xy = matrix, xy
+
     @property
     def xy(self) -> np.ndarray:
         if self._xy is None:

@@ -23,7 +23,7 @@ class ModelFitter:
 
     def __init__(self, problem: Problem, terms: Iterable[int]) -> None:
         self._layout = problem.layout
-        if problem.has(Trait.QUADRATIC) and problem.products.formed:
+        if problem.has(Trait.SUMS_OF_SQUARES) and problem.products.formed:
             self._terms, part = list(range(len(problem.layout))), problem
         else:
             self._terms = problem.layout.closure(terms)

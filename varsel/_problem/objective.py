@@ -39,6 +39,10 @@ class Trait(Enum):
     # It is a sum over the rows, with nothing to estimate but the coefficients and a scale.
     GLM = auto()
     PENALISED_PATH = auto()
+    # Each model has variances of its own. Methods that cannot allow for that take turns with their estimation.
+    OWN_VARIANCES = auto()
+    # Its proof is a series of least-squares proofs.
+    QUADRATIC_BOUNDS = auto()
 
 
 def traits_of(family: Family) -> frozenset[Trait]:
@@ -95,6 +99,9 @@ class Fit(NamedTuple):
     # The places of the columns whose coefficients have no finite estimate.
     unbounded: list[int]
     converged: bool = True
+    # Of a mixed model: its variances, as a point of the objective's own, and with kinship the ratio that users see.
+    variances: np.ndarray | None = None
+    variance_ratio: float | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -174,6 +181,10 @@ class Objective(ABC):
     def expansion_point(self, model: State) -> np.ndarray:
         """The `at` of the two methods below, for the model that has all the columns."""
         return self.predictor(model)
+
+    def other_expansion_points(self) -> list[np.ndarray]:
+        """Where the default also searches, because the expansions at its best models may lead it astray."""
+        return []
 
     def row_quadratics(self, at: np.ndarray) -> list["Objective"]:
         """Least squares on the rows with the same gradient there: one objective, or one for each class."""

@@ -30,10 +30,10 @@ class Whitening:
 
     @property
     def log_determinant(self) -> float:
-        """Of the inverse covariance."""
+        """Of the inverse covariance of the rows that have weight."""
         if self._log_weights is not None:
             return self._log_weights
-        return 0.0 if self.weights is None else float(np.log(self.weights).sum())
+        return 0.0 if self.weights is None else float(np.log(self.weights[self.weights > 0]).sum())
 
     def on_rows(self, rows: np.ndarray) -> "Whitening":
         """With no weight on the rows that this mask leaves out."""
@@ -48,29 +48,6 @@ class Whitening:
     def adjoint(self, matrix: np.ndarray) -> np.ndarray:
         """The transpose of whitening."""
         return matrix if self._roots is None else matrix * self._roots
-
-
-class Relatives(Whitening):
-    """Whitening is `diag(sqrt(precisions)) @ rotation`, where the rotation's determinant is exp(log_scale / 2)."""
-
-    rowwise = False
-
-    def __init__(self, rotation: np.ndarray, precisions: np.ndarray, log_scale: float) -> None:
-        super().__init__(len(precisions), precisions)
-        self._rotation, self._log_scale = rotation, log_scale
-        ones = self.whiten(np.ones((len(precisions), 1)))
-        self.total = float(ones[:, 0] @ ones[:, 0])
-        self.share = self.adjoint(ones)[:, 0] / self.total
-
-    @property
-    def log_determinant(self) -> float:
-        return super().log_determinant + self._log_scale
-
-    def whiten(self, matrix: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
-        return super().whiten(self._rotation @ matrix)
-
-    def adjoint(self, matrix: np.ndarray) -> np.ndarray:
-        return self._rotation.T @ super().adjoint(matrix)
 
 
 class WithinGroups(Whitening):

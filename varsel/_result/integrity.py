@@ -42,7 +42,7 @@ def _conforms(value: Any, kind: Any) -> bool:
 
 def require_sound_recipe(recipe: Recipe) -> None:
     """Before its columns are named, of which a few products of factors could make any number."""
-    for variable in (*recipe.variables, *recipe.offsets, *recipe.strata):
+    for variable in recipe.all_variables:
         labels = (*(variable.levels or ()), *(variable.parts or ()))
         if not all(isinstance(label, str | int | float) for label in labels) or () in (variable.levels, variable.parts):
             raise ValueError(f"the levels of {variable.label!r} are not labels")

@@ -78,7 +78,14 @@ def _from_version_1(old: Document) -> Document:
 
 def _from_version_2(old: Document) -> Document:
     """A link of None is the family's default."""
-    return old | {"version": 3, "link": None}
+    return old | {
+        "version": 3,
+        "link": None,
+        "recipe": old["recipe"] | {"random": []},
+        "estimates": old["estimates"] | {"random": None},
+        "average": old["average"] and old["average"] | {"recipe": old["average"]["recipe"] | {"random": []}},
+        "rows": old["rows"] and old["rows"] | {"random": []},
+    }
 
 
 def upgraded(document: Document) -> Document:

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.foreign import pandas_column
+from varsel._data.random_terms import RandomDesign
 from varsel._data.recipe import NewRows
 from varsel._data.table import Table, as_vector
 from varsel._families.estimates import Details, linear_predictor
 from varsel._families.survival_times import check_kind_of_times
+from varsel._result.random_effects import random_part
 from varsel._result.statistics import Statistics, Values
 from varsel._support.checks import check_choice
 from varsel._support.errors import AliasWarning, DataError, Notes, OptionError, count_of
@@ -33,7 +35,8 @@ class Prediction(Statistics):
         The predictions are of the response as the formula has it, so for ``log(y) ~ .`` they are logarithms. A binomial
         model predicts probabilities, and a model of counts their means. A multinomial or ordinal model gives the
         probability of each class. A Cox model gives the risk, relative to a row whose linear predictor is the average.
-        With kinship, the residuals of relatives are not used.
+        With kinship, the residuals of relatives are not used. With random terms, a group that the model has seen gets
+        its predicted effects, and any other those of the population, which are zero.
 
         Parameters
         ----------
@@ -87,6 +90,8 @@ class Prediction(Statistics):
         if data is None and not (shrunken or linear or interval or times is not None):
             return self.fittedvalues
         rows, predictor, details = self._linear_predictor(data, offset, shrunken)
+        if self._estimates.random:
+            predictor = predictor + random_part(self._estimates.random, self._random_design(rows))
         if times is not None:
             return self._survival(rows, predictor, details, times)
         on_scale = self._family.linear if linear else self._family.mean
@@ -121,6 +126,10 @@ class Prediction(Statistics):
         check_choice("interval", interval, ["confidence", "prediction"])
         if shrunken:
             raise OptionError("Shrunken coefficients have no standard errors, so their predictions have no intervals.")
+        if record.recipe.random:
+            raise OptionError(
+                "Predictions with random effects have no intervals. For the population's mean, use fit.cov_params()."
+            )
         if "levels" in self._estimates.details:
             raise OptionError("Intervals are for models that predict one number, not the probabilities of classes.")
         if interval == "prediction" and not (family.least_squares and record.variance_ratio is None):
@@ -147,6 +156,11 @@ class Prediction(Statistics):
             cause = f"they lie outside the combinations of values in the data, where {names[0]!r} was aliased"
             predictor = _without(undetermined, predictor, rows, cause + " (as in an empty cell of an interaction)")
         return rows, predictor, (path.details or {}) if path else estimates.details
+
+    def _random_design(self, rows: NewRows) -> RandomDesign:
+        if (table := rows.table) is None:
+            return self._rows.random
+        return tuple(term.read(table) for term in self._record.recipe.random)
 
     def _weights(self, rows: NewRows, given: Any) -> np.ndarray:
         if given is None and rows.table is None:

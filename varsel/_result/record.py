@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from varsel._data.random_terms import RandomDesign
 from varsel._data.recipe import Recipe
 from varsel._families.estimates import Details, Estimates
 from varsel._families.family import Family
@@ -62,6 +63,7 @@ class Rows:
     response: Response
     residuals: np.ndarray
     kinship: np.ndarray | None
+    random: RandomDesign = ()
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from varsel._result import storage
 from varsel._result.extras import PenaltyPath, Screening
 from varsel._result.prediction import Prediction
 from varsel._result.record import Ranked, Record
+from varsel._result.reml import by_reml
 from varsel._result.statistics import Values
 from varsel._result.summary import Summary, summarise
 from varsel._result.uncertainty import Repeatable, Uncertainty
@@ -26,6 +27,7 @@ class Result(Prediction, Uncertainty):
     - How good the choice is: `score`, `proven`, `gap`, `stopped_by`, `restarts`, `models` and `by_size`.
     - The fit, named as in statsmodels: `params`, `bse`, `pvalues`, `conf_int`, `rsquared`, `deviance`, `llf`, `resid`
       and more. An attribute that does not apply to the model's family raises an AttributeError.
+    - What random terms add: `variance_components`, `random_effects` and `reml`.
     - What some methods add: `shrunken_params`, `path`, `screening` and `cv_table`. They are None after the others.
     - Uncertainty that allows for the search: `split_inference`, `inclusion`, `average`, `stability` and
       `cross_validate`.
@@ -230,6 +232,29 @@ class Result(Prediction, Uncertainty):
         """
         return summarise(self, self._record, alpha)
 
+    def reml(self) -> "Result":
+        """Refit the chosen linear mixed model by restricted maximum likelihood (REML).
+
+        The search compares models by maximum likelihood, since restricted likelihoods of different fixed effects cannot
+        be compared. But that underestimates the variances, most of all where groups are few. REML does not.
+
+        Returns
+        -------
+        Result
+            Its estimates, tests, predictions and `llf` are by REML. Its `score` and `models` are still the search's.
+
+        Examples
+        --------
+        >>> data = varsel.simulate.sparse(200, 10, n_effects=3).data.assign(g=np.arange(200) // 10)
+        >>> data["y"] += data["g"] % 4
+        >>> fit = varsel.select("y ~ . + (1 | g)", data)
+        >>> bool(fit.reml().scale > fit.scale)
+        True
+        """
+        if not (self._record.recipe.random and self._family.least_squares):
+            raise OptionError("reml() is for linear mixed models, with a random term such as (1 | g) in the formula.")
+        return Result(by_reml(self._record, self._rows), self._analysis)
+
     def to_statsmodels(self) -> Any:
         """Give the same fit as a statsmodels result, for its diagnostics and tests.
 
@@ -237,7 +262,7 @@ class Result(Prediction, Uncertainty):
         take new rows as they are in the data, and read the formula's offset from them. A least-squares model is the
         exception: its response, and so its predictions, have the offset taken off.
 
-        It needs the rows of the data, and a model without a `ridge`.
+        It needs the rows of the data, and a model without a `ridge` or random effects.
 
         Returns
         -------
@@ -255,6 +280,8 @@ class Result(Prediction, Uncertainty):
             raise OptionError(
                 "statsmodels has no results for a ridge fit. Select with include=fit.selected and no ridge."
             )
+        if self._record.recipe.random:
+            raise OptionError("to_statsmodels() cannot give a model with random effects.")
         if not len(self._estimates.params):
             raise OptionError("The model has neither terms nor an intercept, and statsmodels needs a coefficient.")
         optional_module("statsmodels.api", "to_statsmodels()")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from varsel._families.estimates import linear_predictor
 from varsel._families.gaussian import f_test, r_squared
+from varsel._result import random_effects
 from varsel._result.record import Record, Rows
 from varsel._support.checks import check_number
 from varsel._support.errors import DataError
@@ -42,6 +43,8 @@ class Statistics:
         return self._family.arranged(pd.Series(values, index=self._names[: len(values)], copy=True))
 
     def _require_least_squares(self, name: str) -> None:
+        if self._estimates.random:
+            raise AttributeError(f"A mixed model has no {name}; see llf and variance_components.")
         if not self._family.least_squares:
             raise AttributeError(f"A {self.family} model has no {name}; see deviance and null_deviance.")
 
@@ -59,6 +62,19 @@ class Statistics:
     def variance_ratio(self) -> float | None:
         """The variance of the random effect of `kinship` over that of the errors, or None without kinship."""
         return self._record.variance_ratio
+
+    @property
+    def variance_components(self) -> pd.DataFrame:
+        """The `variance` and `std_dev` of each random effect of a mixed model, by group and effect, and of its errors.
+
+        A column such as ``corr[Intercept]`` has the correlations with an earlier effect of the same random term.
+        """
+        return random_effects.variance_components(self._record)
+
+    @property
+    def random_effects(self) -> dict[str, pd.DataFrame]:
+        """For each grouping of a mixed model, the predicted effects, with a row for each group, as lme4's ``ranef``."""
+        return random_effects.random_effects(self._record)
 
     @property
     def ridge(self) -> float:
@@ -133,18 +149,24 @@ class Statistics:
         with np.errstate(all="ignore"):
             return self._estimates.params / self._errors
 
+    @property
+    def _df_of_tests(self) -> Any:
+        """One number, or in a linear mixed model one for each coefficient."""
+        random = self._estimates.random
+        return self.df_resid if random is None or random.df is None else random.df
+
     @cached_property
     def _pvalues(self) -> np.ndarray:
         from scipy.special import ndtr, stdtr
 
         tails = -np.abs(self._statistics)
-        return 2 * (stdtr(self.df_resid, tails) if self._estimates.scale_is_estimated else ndtr(tails))
+        return 2 * (stdtr(self._df_of_tests, tails) if self._estimates.scale_is_estimated else ndtr(tails))
 
-    def _critical_value(self, alpha: float) -> float:
+    def _critical_value(self, alpha: float) -> Any:
         from scipy.special import ndtri, stdtrit
 
         check_number("alpha", alpha, most=1)
-        return -(stdtrit(self.df_resid, alpha / 2) if self._estimates.scale_is_estimated else ndtri(alpha / 2))
+        return -(stdtrit(self._df_of_tests, alpha / 2) if self._estimates.scale_is_estimated else ndtri(alpha / 2))
 
     @property
     def params(self) -> Values:
@@ -172,7 +194,8 @@ class Statistics:
     def pvalues(self) -> Values:
         """The two-sided p-values of `params`, as if the model had been fixed in advance.
 
-        They ignore the search, and so overstate the evidence. `split_inference` gives p-values that allow for it.
+        They ignore the search, and so overstate the evidence. `split_inference` gives p-values that allow for it. A
+        linear mixed model's t-tests have Satterthwaite's degrees of freedom, as in lmerTest.
         """
         return self._by_parameter(self._pvalues)
 
@@ -233,7 +256,7 @@ class Statistics:
 
     @property
     def df_resid(self) -> int:
-        """The residual degrees of freedom: `nobs` less the number of coefficients."""
+        """The residual degrees of freedom: `nobs` less the coefficients, and less a mixed model's variances."""
         return self._estimates.df_resid
 
     @property
@@ -303,7 +326,7 @@ class Statistics:
 
         The θ of a negative binomial model, the shape of a gamma model and the dispersion of a quasi family count as
         parameters. As in statsmodels, the error variance of a Gaussian model does not. R's ``AIC`` counts it, and so is
-        higher by 2.
+        higher by 2. With random terms every variance counts, as in lme4.
         """
         return self._estimates.aic
 
@@ -325,10 +348,14 @@ class Statistics:
 
     @property
     def fittedvalues(self) -> Values:
-        """The predictions for the rows that were used, on the scale of the response. They include the offset."""
+        """The predictions for the rows that were used, on the scale of the response. They include the offset and any
+        random effects.
+        """
         rows, estimates = self._rows, self._estimates
         if self._family.least_squares:
             return pd.Series(rows.response.y - rows.residuals + rows.response.row_offsets, index=rows.index)
         predictor = linear_predictor(estimates.coefficients(), rows.columns[:, estimates.kept], estimates.intercept)
+        if estimates.random:
+            predictor = predictor + random_effects.random_part(estimates.random, rows.random)
         means = self._family.mean(predictor + rows.response.row_offsets, estimates.details)
         return self._family.labelled(means, rows.index, estimates.details)

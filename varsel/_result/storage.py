@@ -19,6 +19,7 @@ from varsel._families.registry import family_named
 from varsel._families.response import Response
 from varsel._files.atomic import write_text
 from varsel._formula.syntax import parse_expression, unparse
+from varsel._result import random_storage
 from varsel._result.aliasing import Aliasing
 from varsel._result.integrity import require_sound, require_sound_recipe
 from varsel._result.migrations import upgraded
@@ -111,20 +112,36 @@ def _decode_screening(document: Document) -> ScreeningRecord:
 def _encode_rows(rows: Rows) -> Document:
     arrays = _fields(rows) | _fields(rows.response)
     document = {key: pack(value) for key, value in arrays.items() if value is None or isinstance(value, np.ndarray)}
-    return document | {"index": _encode_index(rows.index), "levels": rows.response.levels}
+    return document | {
+        "index": _encode_index(rows.index),
+        "levels": rows.response.levels,
+        "random": random_storage.encode_design(rows.random),
+    }
 
 
-def _decode_rows(document: Document, label: str, n: int, width: int) -> Rows:
+def _decode_rows(document: Document, label: str, n: int, recipe: Recipe) -> Rows:
     vectors = {key: unpack(document[key], n) for key in ("y", "weights", "offset", "trials", "strata")}
     levels = document["levels"] and tuple(document["levels"])
     response = Response(label, levels=levels, times=unpack(document["times"], n, 2), **vectors)
     residuals = unpack(document["residuals"], n, *[len(levels)] if levels else [])
-    columns, kinship = unpack(document["columns"], n, width), unpack(document["kinship"], n, n)
-    return Rows(_decode_index(document["index"]), columns, response, residuals, kinship)
+    columns, kinship = unpack(document["columns"], n, len(recipe.column_names())), unpack(document["kinship"], n, n)
+    return Rows(
+        _decode_index(document["index"]),
+        columns,
+        response,
+        residuals,
+        kinship,
+        random_storage.decode_design(document["random"], recipe.random, n),
+    )
 
 
 def _encode_recipe(recipe: Recipe) -> Document:
-    return _fields(recipe) | {key: list(map(_encode_variable, getattr(recipe, key))) for key in _LISTS_OF_VARIABLES}
+    random = [random_storage.encode_term(term, _encode_variable) for term in recipe.random]
+    return (
+        _fields(recipe)
+        | {"random": random}
+        | {key: list(map(_encode_variable, getattr(recipe, key))) for key in _LISTS_OF_VARIABLES}
+    )
 
 
 def _encode_average(average: AverageRecord, has_rows: bool) -> Document:
@@ -147,7 +164,8 @@ def encode(record: Record) -> Document:
         "recipe": _encode_recipe(recipe),
         "estimates": _fields(estimates)
         | {"params": estimates.params.tolist(), "centre": estimates.centre.tolist()}
-        | {"unscaled_covariance": pack(estimates.unscaled_covariance)},
+        | {"unscaled_covariance": pack(estimates.unscaled_covariance)}
+        | {"random": estimates.random and random_storage.encode_estimates(estimates.random)},
         "aliasing": record.aliasing and {key: pack(values) for key, values in _fields(record.aliasing).items()},
         "selection": _fields(selection)
         | {key: [model._asdict() for model in getattr(selection, key)] for key in ("models", "by_size")},
@@ -162,8 +180,16 @@ def encode(record: Record) -> Document:
 def _decode_recipe(document: Document) -> Recipe:
     variables, offsets, strata = (tuple(map(_decode_variable, document[key])) for key in _LISTS_OF_VARIABLES)
     blocks = tuple(tuple((int(place), bool(whole)) for place, whole in block) for block in document["blocks"])
+    random = tuple(random_storage.decode_term(term, _decode_variable) for term in document["random"])
     recipe = Recipe(
-        variables, blocks, document["intercept"], offsets, document["array_offset"], document["positional"], strata
+        variables,
+        blocks,
+        document["intercept"],
+        offsets,
+        document["array_offset"],
+        document["positional"],
+        strata,
+        random,
     )
     require_sound_recipe(recipe)
     return recipe
@@ -207,6 +233,7 @@ def _decode_record(document: Document) -> Record:
         "params": np.array(stored["params"], float).reshape(k),
         "centre": np.array(stored["centre"], float).reshape(len(stored["kept"])),
         "unscaled_covariance": unpack(stored["unscaled_covariance"], k, k),
+        "random": random_storage.decode_estimates(stored["random"], recipe.random, k),
     }
     return Record(
         **{key: document[key] for key in ("response", "formula", "n_dropped", "weighted", "variance_ratio", "ridge")},
@@ -221,7 +248,7 @@ def _decode_record(document: Document) -> Record:
         and _decode_average(document["average"], len(document["selection"]["candidates"]), n),
         cv=document["cv"]
         and CrossValidationRecord(list(map(tuple, document["cv"]["table"])), document["cv"]["chosen"]),
-        rows=rows and _decode_rows(rows, document["response"], n, width),
+        rows=rows and _decode_rows(rows, document["response"], n, recipe),
     )
 
 

@@ -8,10 +8,14 @@ from html import escape
 import numpy as np
 
 from varsel._families import display
+from varsel._result import random_effects
 from varsel._result.record import Record
 from varsel._result.statistics import Statistics
 from varsel._support.errors import count_of
 from varsel._support.formatting import column, number
+
+# The rows of a table, with its heading first.
+Cells = list[list[str]]
 
 _WIDTH = 86
 _STOPPED = {
@@ -82,8 +86,6 @@ def _verdict(record: Record) -> str:
     if selection.gap is not None and math.isfinite(selection.gap):
         claim = "of that size has a -2 log-likelihood" if record.cv else "scores"
         text += f". No model {claim} more than {selection.gap:.4g} lower"
-    if record.variance_ratio is not None:
-        return text + ". With kinship there is no proof, because each model has its own variance ratio."
     if selection.method == "exact":
         return text + ". For a proof, allow more time and no tolerance, or set a max_size."
     return text + '. For a proof, use method="exact", with a time_limit or a max_size if there are many candidates.'
@@ -107,13 +109,18 @@ def _facts(fit: Statistics, record: Record) -> dict[str, str]:
 
 
 def _model_name(record: Record) -> str:
+    if record.recipe.random:
+        return "linear mixed" if record.family.least_squares else f"mixed, {display.title(record.family, False)}"
     if record.variance_ratio is not None:
         return f"GLS, variance ratio {record.variance_ratio:.4g}"
     return display.title(record.family, record.weighted)
 
 
 def _measures(fit: Statistics, record: Record) -> dict[str, str]:
-    *own, last = display.measures(record.family, record.estimates).items()
+    measures = (
+        random_effects.measures(record) if record.recipe.random else display.measures(record.family, record.estimates)
+    )
+    *own, last = measures.items()
     likelihood = {"Log-Likelihood:": number(fit.llf, 2), "AIC:": number(fit.aic, 2), "BIC:": number(fit.bic, 2)}
     return dict(own) | likelihood | dict([last]) | {"Df Model:": str(fit.df_model), "Df Residuals:": str(fit.df_resid)}
 
@@ -127,6 +134,7 @@ def _coefficients(fit: Statistics, record: Record, alpha: float) -> list[list[st
         "": list(fit._names.get_level_values(-1)),
         "coef": column(params, 4, np.fmax(np.abs(params), errors)),
         "std err": column(errors, 3),
+        **({"df": [f"{df:.1f}" for df in fit._df_of_tests]} if np.ndim(fit._df_of_tests) else {}),
         letter: column(fit._statistics, 3, ()),
         f"P>|{letter}|": column(fit._pvalues, 3, ()),
     }
@@ -147,46 +155,56 @@ def _coefficients(fit: Statistics, record: Record, alpha: float) -> list[list[st
     return table
 
 
-def _as_text(title: str, facts: list[tuple[str, str, str, str]], table: list[list[str]], notes: list[str]) -> str:
-    widths = [max(map(len, cells)) + 2 for cells in zip(*table, strict=True)]
-    widths[1:] = [max(width, 10) for width in widths[1:]]
+def _widths(table: Cells) -> list[int]:
+    first, *others = (max(map(len, cells)) + 2 for cells in zip(*table, strict=True))
+    return [first, *(max(width, 10) for width in others)]
+
+
+def _as_text(title: str, facts: list[tuple[str, str, str, str]], tables: list[Cells], notes: list[str]) -> str:
     left, right = (max(len(fact[at]) + 1 + len(fact[at + 1]) for fact in facts) for at in (0, 2))
-    total = max(_WIDTH, sum(widths), left + 4 + right)
-    widths[0] += total - sum(widths)
+    total = max(_WIDTH, *(sum(_widths(table)) for table in tables), left + 4 + right)
     half = min(max(total // 2 - 2, left), total - 4 - right)
     lines = [title.center(total).rstrip(), "=" * total]
     for a, b, c, d in facts:
         lines.append(f"{a} {b:>{half - len(a) - 1}}    {c} {d:>{total - half - len(c) - 5}}")
-    rows = [(row[0].ljust(widths[0]) + "".join(map(str.rjust, row[1:], widths[1:]))).rstrip() for row in table]
-    lines += ["=" * total, rows[0], "-" * total, *rows[1:], "=" * total]
+    lines.append("=" * total)
+    for table in tables:
+        widths = _widths(table)[1:]
+        rows = [
+            (row[0].ljust(total - sum(widths)) + "".join(map(str.rjust, row[1:], widths))).rstrip() for row in table
+        ]
+        lines += [rows[0], "-" * total, *rows[1:], "=" * total]
     for note in notes:
         lines += textwrap.wrap(note, total, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
     return "\n".join(lines)
 
 
-def _as_html(title: str, facts: list[tuple[str, str, str, str]], table: list[list[str]], notes: list[str]) -> str:
+def _as_html(title: str, facts: list[tuple[str, str, str, str]], tables: list[Cells], notes: list[str]) -> str:
     def row(cells: Sequence[str], kinds: list[tuple[str, str]]) -> str:
         styled = zip(map(escape, cells), kinds, strict=True)
         parts = (f'<{tag} style="text-align:{side}">{cell}</{tag}>' for cell, (tag, side) in styled)
         return f"<tr>{''.join(parts)}</tr>"
 
-    name, value, head, count = ("th", "left"), ("td", "right"), ("th", "right"), len(table[0]) - 1
+    name, value, head = ("th", "left"), ("td", "right"), ("th", "right")
     lines = ['<div class="varsel-summary tex2jax_ignore mathjax_ignore">', f"<table><caption>{title}</caption>"]
     lines += [row(fact, [name, value] * 2) for fact in facts]
-    lines += ["</table>", "<table>", row(table[0], [name] + [head] * count)]
-    lines += [row(cells, [name] + [value] * count) for cells in table[1:]]
+    for heading, *body in tables:
+        count = len(heading) - 1
+        lines += ["</table>", "<table>", row(heading, [name] + [head] * count)]
+        lines += [row(cells, [name] + [value] * count) for cells in body]
     return "\n".join([*lines, "</table>", *(f"<p>{escape(note)}</p>" for note in notes), "</div>"])
 
 
-def summary_of(title: str, facts: dict[str, str], table: list[list[str]], notes: list[str]) -> Summary:
-    """The facts, of which there is an even number, stand in two columns above the table."""
+def summary_of(title: str, facts: dict[str, str], table: Cells, notes: list[str], *below: Cells) -> Summary:
+    """The facts, of which there is an even number, stand in two columns above the table, and any others `below` it."""
     items = list(facts.items())
     pairs = [(*left, *right) for left, right in zip(items[: len(items) // 2], items[len(items) // 2 :], strict=True)]
-    summary = Summary(_as_text(title, pairs, table, notes))
-    summary._html = _as_html(title, pairs, table, notes)
+    summary = Summary(_as_text(title, pairs, [table, *below], notes))
+    summary._html = _as_html(title, pairs, [table, *below], notes)
     return summary
 
 
 def summarise(fit: Statistics, record: Record, alpha: float) -> Summary:
     notes = [_verdict(record), *record.selection.notes, *[_RIDGE.format(record.ridge)] * bool(record.ridge), _P_VALUES]
-    return summary_of("Subset Selection Results", _facts(fit, record), _coefficients(fit, record, alpha), notes)
+    below = [random_effects.variance_table(record)] if record.recipe.random else []
+    return summary_of("Subset Selection Results", _facts(fit, record), _coefficients(fit, record, alpha), notes, *below)

@@ -30,6 +30,8 @@ class Method:
     _accepts: ClassVar[frozenset[Feature]] = frozenset()
     _why_not: ClassVar[Mapping[Feature, str]] = {}
     _instead: ClassVar[str] = "Use method='auto'."
+    # Whether it asks the objective for true scores, and so serves one that has variances of its own for each model.
+    _fits_each_model: ClassVar[bool] = False
     # Whether its proof covers the best model of each size.
     _proves_each_size: ClassVar[bool] = False
 
@@ -69,6 +71,8 @@ def obstacle(method: Method, objective: Objective, features: Iterable[Feature]) 
     for trait, reason in method._needs.items():
         if trait not in objective.traits:
             return f"{objective.name}, because {reason}"
+    if method._cross_validates and Trait.OWN_VARIANCES in objective.traits:
+        return f"{objective.name}, because its own cross-validation needs independent rows"
     for feature in features:
         if feature not in method._accepts:
             reason = method._why_not.get(feature, "it was not made for that")

@@ -58,6 +58,8 @@ _WORK_PER_ROW = 300
 _GUESS_FACTOR = 200
 # All n_best models are tried for if the proof is likely to take no more than this share of the budget.
 _EASY_SHARE = 1 / 8
+# What a series of least-squares proofs gets, once one of them has succeeded: about twenty seconds.
+SERIES_BUDGET = 8e10
 # The effort of the tabu searches while the quadratic is still moving.
 EXPANSION_EFFORT = 0.05
 

@@ -19,6 +19,7 @@ class PseudoSample:
 
     has_rows = False
     index, offset, kinship, array_offset = None, None, None, False
+    random_terms, random = (), ()
 
     def __init__(self, sums: Sums, candidates: Candidates, used: Any, notes: Notes) -> None:
         notes += sums.plan.warnings

@@ -16,7 +16,7 @@ from varsel._families.estimates import Details
 from varsel._families.likelihood import Likelihood, fitter_values
 from varsel._objectives.maximum_likelihood.expansions import hessian_quadratic, weighted_least_squares
 from varsel._objectives.maximum_likelihood.fit import maximise
-from varsel._objectives.maximum_likelihood.proof import LikelihoodProof, memory_of_proof
+from varsel._objectives.maximum_likelihood.proof import LikelihoodProof, likelihood_bound, memory_of_proof
 from varsel._problem.columns import Columns
 from varsel._problem.objective import Counts, Fit, Objective, Scale, Trait, traits_of
 from varsel._search.running.run import Run
@@ -105,7 +105,7 @@ class MaximumLikelihood(Objective):
         return hessian_quadratic(self, self.likelihood, self._values, at)
 
     def proof(self, run: Run, each_size: bool = False, tolerance: float = 0.0) -> Proof:
-        return LikelihoodProof(run, self.fitters(), each_size, tolerance)
+        return LikelihoodProof(run, partial(likelihood_bound, self.fitters()), each_size, tolerance)
 
     def memory_of_proof(self, run: Run, root_only: bool = False) -> float:
         return memory_of_proof(run)

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 from varsel._core.likelihood_bound import LikelihoodBound, NoConvergenceError
 from varsel._core.newton import Fitter
 from varsel._core.tree import Tree
 from varsel._search.running.run import Run, SearchReport
-from varsel._search.subsets.rounds import Proof
+from varsel._search.subsets.rounds import NewBound, Proof
 
 # A task gets at least the work of this many full fits, since each subtree begins with one.
 _FITS_PER_TASK = 16
@@ -16,7 +15,7 @@ _FITS_PER_TASK = 16
 _FREE_PRICES = 8
 # Far beyond any budget, and short of overflow.
 _MOST_EXPONENT = 100
-_NO_PROOF = "The fit of some model did not converge, so the search could not prove its answer."
+NO_PROOF = "The fit of some model did not converge, so the search could not prove its answer."
 
 
 def memory_of_proof(run: Run) -> float:
@@ -27,17 +26,15 @@ def memory_of_proof(run: Run) -> float:
     return 8.0 * (count**2 + problem.n_rows * each * (each + 2)) * depth * run.threads
 
 
-def _new_bound(new_fitter: Callable[[], Fitter], tree: Tree) -> LikelihoodBound:
+def likelihood_bound(new_fitter: Callable[[], Fitter], tree: Tree) -> LikelihoodBound:
     return LikelihoodBound(tree, new_fitter())
 
 
 class LikelihoodProof(Proof):
     """It claims nothing once a model that may matter has failed to converge."""
 
-    def __init__(
-        self, run: Run, new_fitter: Callable[[], Fitter], each_size: bool = False, tolerance: float = 0.0
-    ) -> None:
-        super().__init__(run, partial(_new_bound, new_fitter), each_size=each_size, tolerance=tolerance)
+    def __init__(self, run: Run, new_bound: NewBound, each_size: bool = False, tolerance: float = 0.0) -> None:
+        super().__init__(run, new_bound, each_size=each_size, tolerance=tolerance)
         self.failed = False
 
     def advance(self, budget: float = math.inf, is_promising: Callable[[], bool] = lambda: True) -> bool:
@@ -61,4 +58,4 @@ class LikelihoodProof(Proof):
         return self.run.problem.objective.work_of_full_fit * math.exp(exponent)
 
     def report(self) -> SearchReport:
-        return SearchReport(warnings=(_NO_PROOF,)) if self.failed else super().report()
+        return SearchReport(warnings=(NO_PROOF,)) if self.failed else super().report()

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from varsel._search.method import Method
+from varsel._search.running import turns
 from varsel._search.running.run import Run, SearchReport
 from varsel._support.progress import delay_of
 
@@ -48,7 +49,7 @@ def _search(method: Method, run: Run) -> SearchReport:
     with ThreadPoolExecutor(run.threads) as executor:
         run.executor = executor if run.threads > 1 else None
         try:
-            return method._search(run)
+            return turns.search(method, run)
         except BaseException:
             run.halt.set()
             raise

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import partial
 
+from varsel._problem.fitting import ModelFitter, expansion_at
 from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
 from varsel._search import policy
@@ -14,7 +15,7 @@ from varsel._search.screening.safe import can_screen_safely, try_to_prove
 from varsel._search.subsets.exact import EachSize, Exact
 from varsel._search.subsets.rounds import Proof, has_room_to_prove, provable
 from varsel._search.subsets.stepwise import GreedyByFits
-from varsel._search.subsets.subset_search import SubsetSearch, by_expansions
+from varsel._search.subsets.subset_search import SubsetSearch, by_expansions, search_expansion
 from varsel._search.subsets.tabu import Chains, Tabu
 from varsel._support.checks import check_number
 
@@ -97,6 +98,8 @@ class Auto(SubsetSearch):
     def _search_by_fits(self, run: Run) -> SearchReport:
         if has_room_to_prove(run) and policy.is_quick_to_prove(run.problem):
             return Exact()._search_by_fits(run)
+        if run.problem.has(Trait.QUADRATIC_BOUNDS):
+            return self._search_with_quadratic_bounds(run)
         report = self._heuristics_by_fits(run)
         if run.halt.is_set() or not policy.can_bound_by_fits(run, self.effort):
             return report
@@ -111,9 +114,37 @@ class Auto(SubsetSearch):
         claim = replace(proof.report(), restarts=report.restarts)
         return claim if claim.stopped_by == "proof" else replace(claim, stopped_by=report.stopped_by)
 
+    def _search_with_quadratic_bounds(self, run: Run) -> SearchReport:
+        """The proof is a series of least-squares proofs, so it is begun if that of one quadratic succeeds."""
+        report = self._search_lightly(run)
+        if self._proves_its_quadratic(run):
+            proof = provable(run).proof(run)
+            if run.problem.columns.n_columns > policy.FEW_COLUMNS:
+                proof.n_best = 1
+            if proof.advance(self.effort * policy.SERIES_BUDGET):
+                return replace(proof.report(), restarts=report.restarts)
+            report = by_expansions(Tabu(self.effort), run)
+            return replace(proof.report(), stopped_by=report.stopped_by, restarts=report.restarts)
+        return report if run.halt.is_set() else by_expansions(Tabu(self.effort), run)
+
+    def _proves_its_quadratic(self, run: Run) -> bool:
+        if run.halt.is_set() or policy.quadratic_budget(run, self.effort) is None:
+            return False
+        inner = run.on(expansion_at(run.problem, run.best_terms), 1)
+        inner.pool.put(*ModelFitter(inner.problem, run.best_terms)(run.best_terms))
+        report = self._prove_survivors(inner)
+        return report is not None and report.stopped_by == "proof"
+
+    def _search_lightly(self, run: Run) -> SearchReport:
+        """Until the expansion has settled."""
+        light, problem = Tabu(policy.EXPANSION_EFFORT * self.effort), run.problem
+        for point in problem.objective.other_expansion_points():
+            search_expansion(light, run, problem.approximated_by(problem.objective.quadratic(point)))
+        return by_expansions(light, run)
+
     def _heuristics_by_fits(self, run: Run) -> SearchReport:
         """Tabu search, lightly until the expansion has settled; then stepwise searches on the true scores."""
-        by_expansions(Tabu(policy.EXPANSION_EFFORT * self.effort), run)
+        self._search_lightly(run)
         # The budget of a tabu search grows with the coefficients, but the choice is among the terms.
         report = by_expansions(Tabu(self.effort / run.problem.n_predictors), run)
         if not run.problem.has(Trait.SMOOTH):

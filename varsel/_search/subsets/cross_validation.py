@@ -11,6 +11,7 @@ from varsel._data.folds import Split
 from varsel._problem.fitting import Fitted, ModelFitter, predictor_of, training_problem
 from varsel._problem.problem import Problem
 from varsel._search.method import Method
+from varsel._search.running import turns
 from varsel._search.running.run import Run, SearchReport, Status
 from varsel._support.errors import OptionError, count_of
 from varsel._support.machine import require_memory
@@ -53,7 +54,7 @@ class _BestBySize:
         part.seed = self.run.seed_for(size)
         for model in self.models(self.reached):
             part.pool.put(*model)
-        method._search(part)
+        turns.search(method, part)
         for terms, own, share, _ in part.pool.best_by_size():
             self.run.pool.put(terms, own, share)
 
@@ -93,6 +94,7 @@ class SizeSearch(Method):
     """
 
     name = "cross-validation"
+    _fits_each_model = True
 
     def __init__(self, method: Method, splits: Sequence[Split], ridges: Sequence[float], every_size: bool) -> None:
         self.method, self.splits, self.ridges = method, splits, ridges

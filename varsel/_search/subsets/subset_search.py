@@ -31,6 +31,7 @@ class SubsetSearch(Method):
     """It looks for the subset with the least score, and so works with every objective and every feature."""
 
     _accepts: ClassVar[frozenset[Feature]] = frozenset(Feature)
+    _fits_each_model: ClassVar[bool] = True
 
     def _needs_cross_products(self, problem: Problem) -> bool:
         return problem.has(Trait.QUADRATIC)
@@ -69,16 +70,22 @@ def by_expansions(method: SubsetSearch, run: Run) -> SearchReport:
         if len(seen) == _MOST_EXPANSIONS:
             return replace(report, stopped_by="budget")
         seen.add(centre)
-        inner = run.on(expansion_at(run.problem, centre), max(_LEADERS, 2 * run.pool.n_best))
-        report = method._search_free_terms(inner)
-        leaders = list(dict.fromkeys([*_leaders(inner), centre]))
-        fitter = ModelFitter(run.problem, {term for terms in leaders for term in terms})
-        for terms in leaders:
-            run.pool.put(*fitter(terms))
-            if run.halt.is_set():
-                break
-        if inner.best is None or inner.best.terms != run.best_terms:  # the restarts agreed on another model
-            report = replace(report, restarts=None)
+        report = search_expansion(method, run, expansion_at(run.problem, centre))
+    return report
+
+
+def search_expansion(method: SubsetSearch, run: Run, expansion: Problem) -> SearchReport:
+    """Search one quadratic, and give its leaders and the best model so far their true scores."""
+    centre, inner = tuple(run.best_terms), run.on(expansion, max(_LEADERS, 2 * run.pool.n_best))
+    report = method._search_free_terms(inner)
+    leaders = list(dict.fromkeys([*_leaders(inner), centre]))
+    fitter = ModelFitter(run.problem, {term for terms in leaders for term in terms})
+    for terms in leaders:
+        run.pool.put(*fitter(terms))
+        if run.halt.is_set():
+            break
+    if inner.best is None or inner.best.terms != run.best_terms:  # the restarts agreed on another model
+        return replace(report, restarts=None)
     return report
 
 

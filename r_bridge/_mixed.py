@@ -1,0 +1,57 @@
+"""Confirms the fit of a mixed model in lme4."""
+
+import math
+
+import numpy as np
+
+from varsel._result.result import Result
+from varsel._support.errors import names_of
+
+from ._arguments import observed_of
+from ._session import RError, call
+
+# lme4's optimiser uses no derivatives, and gets the variances to about this share of their uncertainty.
+_TOLERANCE = 1e-3
+# lmerTest differentiates twice, numerically, at those variances.
+_DF_TOLERANCE = 1e-2
+# Log-likelihoods that are closer than this are those of the same maximum.
+_SAME_LIKELIHOOD = 1e-5
+
+
+def check_mixed_fit(fit: Result) -> tuple[bool, str]:
+    """Whether lme4 agrees, and in what."""
+    estimates, rows, random = fit._estimates, fit._rows, fit._estimates.random
+    assert random is not None
+    found = call(
+        "run_lmer",
+        "lmerTest",
+        x=rows.columns[:, estimates.kept],
+        observed=observed_of(rows.response, estimates.intercept, fit._family),
+        random=[{"groups": term.groups, "values": term.values} for term in rows.random],
+        restricted=random.restricted,
+    )
+    llf = found["llf"].item()
+    if llf < fit.llf - _SAME_LIKELIHOOD:
+        raise RError(f"lme4 stops at a log-likelihood of {llf:.10g}, short of the maximum of {fit.llf:.10g}.")
+    if llf > fit.llf + _SAME_LIKELIHOOD:
+        return False, f"The log-likelihood is {fit.llf:.10g}, and lme4's {llf:.10g}."
+
+    params, errors, df = found["table"].T
+    agrees = {
+        "coefficients": np.allclose((estimates.params - params) / errors, 0, atol=_TOLERANCE),
+        "standard errors": np.allclose(fit._errors, errors, rtol=_TOLERANCE, atol=0),
+        "residual variance": math.isclose(fit.scale, found["scale"].item(), rel_tol=_TOLERANCE),
+        "variance components": True,
+        "random effects": True,
+    }
+    if random.df is not None and not any(random.singular):
+        agrees["degrees of freedom"] = np.allclose(random.df, df, rtol=_DF_TOLERANCE)
+    for at, term in enumerate(rows.random):
+        # An effect's own spread, plus the one that would match the errors'.
+        units = np.sqrt(random.covariances[at].diagonal() + fit.scale / np.mean(term.values**2, axis=0))
+        covariances = (random.covariances[at] - found["covariances"][at]) / np.outer(units, units)
+        agrees["variance components"] &= np.allclose(covariances, 0, atol=_TOLERANCE)
+        agrees["random effects"] &= np.allclose((random.effects[at] - found["effects"][at]) / units, 0, atol=_TOLERANCE)
+    if wrong := [name for name, is_same in agrees.items() if not is_same]:
+        return False, f"These differ from lme4's: {names_of(wrong)}."
+    return True, f"These agree with lme4 and lmerTest: log-likelihood, {', '.join(agrees)}."
