@@ -36,7 +36,7 @@ cdef class GammaLoss(Loss):
 
     cdef double deviance(self) noexcept nogil:
         cdef int i
-        cdef double r
+        cdef double r, value
         cdef double* ratio = self.first
         for i in range(self.n_rows):
             ratio[i] = self.y[i] - self.eta[i]
@@ -45,6 +45,9 @@ cdef class GammaLoss(Loss):
             self.unit[i] = 2 * ((ratio[i] - 1) - (self.y[i] - self.eta[i]))
             self.score[i] = self.weights[i] * (ratio[i] - 1)
             self.curvature[i] = self.weights[i] * ratio[i]
+        value = self.dot(self.weights, self.unit)
+        if value > CLOSE * self.weight:  # the close rows' rounding is nothing beside that
+            return value
         for i in range(self.n_rows):
             r = self.y[i] - self.eta[i]
             if fabs(r) < CLOSE:

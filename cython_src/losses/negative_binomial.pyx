@@ -80,10 +80,13 @@ cdef Taylor large_count_loss(double y, double alpha) noexcept nogil:
 cdef class NegativeBinomialLoss(Loss):
     """`counts[places]` is y, and `counts` is sorted."""
 
-    cdef bint has_started
+    cdef bint has_started, has_large_counts
     cdef int n_counts
     cdef double weight
     cdef double* log_y
+    # For each row, 1 / (1 + alpha mean), and log(y / mean) - log(1 + alpha e).
+    cdef double* shrinkages
+    cdef double* log_ratios
     cdef double* counts
     cdef int* places
     # For each count, what a perfect fit loses by the dispersion, and 1 / (1 + alpha y).
@@ -94,6 +97,8 @@ cdef class NegativeBinomialLoss(Loss):
         Loss.__init__(self, counts[places], weights, offset)
         self.counts, self.places, self.log_y = self.doubles_of(counts), self.ints_of(places), self.rows(1)
         kernels.logarithms(self.log_y, self.y, 0, self.n_rows)
+        self.shrinkages, self.log_ratios = self.rows(1), self.rows(1)
+        self.has_large_counts = (weights * counts[places]).max() > LARGE_COUNT
         self.n_counts, self.weight, self.row_cost = len(counts), weights.sum(), 150
         # There is no conjugate, but Newton's method judges the predictor's rounding by this.
         self.conjugate_rounding = 16 * DBL_EPSILON * (self.dot(self.y, self.log_y) + weights @ counts[places])
@@ -118,32 +123,50 @@ cdef class NegativeBinomialLoss(Loss):
                 self.losses[at] = Taylor(small.value + (own.value - joint.value), small.slope + own.slope - joint.slope,
                                          small.bend + own.bend - joint.bend)
 
+    cdef void take_logarithms(self, double alpha) noexcept nogil:
+        """Put log(1 + alpha e) in `second`. It is taken of 1 and something positive, which keeps its digits."""
+        cdef const double* y = self.y
+        cdef const double* mean = self.first
+        cdef double* out = self.second
+        cdef int i, n = self.n_rows
+        for i in range(n):
+            out[i] = alpha * fabs(y[i] - mean[i]) / (1 + alpha * min(y[i], mean[i]))
+        kernels.logarithms(out, out, 1, n)
+        for i in range(n):
+            out[i] = copysign(out[i], y[i] - mean[i])
+        for i in range(n):
+            self.shrinkages[i] = 1 / (1 + alpha * mean[i])
+        for i in range(n):
+            self.log_ratios[i] = self.log_y[i] - self.eta[i] - out[i]
+
+    cdef void refine_logarithms(self) noexcept nogil:
+        """Near the fit of a large count, the terms of `log_ratios` cancel."""
+        cdef double change
+        cdef int i
+        for i in range(self.n_rows):
+            change = (self.y[i] - self.first[i]) / self.first[i] * self.reciprocals[self.places[i]]
+            if fabs(change) < 0.5:
+                self.log_ratios[i] = log1p(change)
+
     cdef Taylor at(self, double alpha) noexcept nogil:
         """Half the loss at this dispersion, for the means in `first`. Fills `unit`."""
         cdef Taylor own, total = Taylor(0, 0, 0)
         cdef Remainder h
-        cdef double y, mean, weight, shrinkage, reciprocal, e, logarithm, log_ratio, change
+        cdef double y, mean, weight, shrinkage, e, half
         cdef int i
         self.nuisance = alpha
         self.tabulate(alpha)
-        for i in range(self.n_rows):  # so that 1 + alpha e, or else its reciprocal, is 1 and something positive
-            y, mean = self.y[i], self.first[i]
-            self.second[i] = alpha * fabs(y - mean) / (1 + alpha * (y if y < mean else mean))
-        kernels.logarithms(self.second, self.second, 1, self.n_rows)
+        self.take_logarithms(alpha)
+        if self.has_large_counts:
+            self.refine_logarithms()
         for i in range(self.n_rows):
-            y, mean, weight = self.y[i], self.first[i], self.weights[i]
-            own, reciprocal = self.losses[self.places[i]], self.reciprocals[self.places[i]]
-            shrinkage = 1 / (1 + alpha * mean)
-            e, logarithm = (y - mean) * shrinkage, copysign(self.second[i], y - mean)
-            h = remainder(alpha * e, logarithm, (1 + alpha * mean) * reciprocal)
-            log_ratio = self.log_y[i] - self.eta[i] - logarithm
-            if weight * y > LARGE_COUNT:
-                change = (y - mean) / mean * reciprocal
-                if fabs(change) < 0.5:
-                    log_ratio = log1p(change)
-            self.unit[i] = 2 * (own.value + (y * log_ratio - e * h.ratio))
+            y, mean, weight, shrinkage = self.y[i], self.first[i], self.weights[i], self.shrinkages[i]
+            own, e = self.losses[self.places[i]], (y - mean) * shrinkage
+            h = remainder(alpha * e, self.second[i], (1 + alpha * mean) * self.reciprocals[self.places[i]])
+            half = own.value + (y * self.log_ratios[i] - e * h.ratio)
+            self.unit[i] = 2 * half
             if weight > 0:
-                total.value += weight * self.unit[i] / 2
+                total.value += weight * half
                 total.slope += weight * (own.slope - e * e * h.value)
                 total.bend += weight * (own.bend + e * e * shrinkage * (2 * mean * h.value - e * h.slope))
         return total
@@ -202,7 +225,7 @@ cdef class NegativeBinomialLoss(Loss):
             least = self.descend(self.nuisance, False) if self.has_started else self.descend_from_afar()
         self.has_started = True
         for i in range(self.n_rows):
-            share = 1 / (1 + self.nuisance * self.first[i])
+            share = self.shrinkages[i]
             self.score[i] = self.weights[i] * (self.y[i] - self.first[i]) * share
             self.curvature[i] = self.weights[i] * (self.first[i] * share) * (1 + self.nuisance * self.y[i]) * share
         return 2 * least
