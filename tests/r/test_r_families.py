@@ -100,7 +100,7 @@ def test_generalised_linear_models(family, more, weights):
         ("MASS/quine", "Days ~ Eth + Sex + Age + Lrn + Eth:Age", "negative_binomial"),
         ("MASS/quine", "Days ~ Eth + Sex + Age + Lrn", "quasipoisson"),
         ("MASS/epil", "y ~ trt + age + V4 + offset(log(base))", "negative_binomial"),
-        ("MASS/Cars93", "Price ~ Horsepower + Weight + Analysis", "gamma"),
+        ("MASS/Cars93", "Price ~ Horsepower + Weight + Origin", "gamma"),
         ("datasets/esoph", "cbind(ncases, ncontrols) ~ agegp + alcgp", "quasibinomial"),
     ],
 )
