@@ -1,5 +1,6 @@
 """The refit, the rankings, and the record of them."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -37,9 +38,8 @@ _AGREEMENT = 1e-9
 
 def _ranked(labels: Labels, problem: Problem, scoring: Scoring, model: Fitted) -> Ranked:
     places = tuple(labels.places[term] for term in model.terms)
-    return Ranked(
-        places, model.size, problem.objective.loss_of(max(model.share, 0.0)), scoring.score(model.size, model.share)
-    )
+    size = math.ceil(model.size / problem.objective.core_width)
+    return Ranked(places, size, problem.objective.loss_of(max(model.share, 0.0)), scoring.score(size, model.share))
 
 
 def _rankings(
@@ -51,7 +51,8 @@ def _rankings(
         return _ranked(labels, problem, problem.scoring, Fitted(terms, size, share))
 
     def refitted(fit: ModelFit) -> Ranked:
-        return ranked(fit.terms, len(fit.estimates.kept), problem.objective.share_of(fit.loss))._replace(loss=fit.loss)
+        size = len(fit.estimates.kept) * problem.objective.core_width
+        return ranked(fit.terms, size, problem.objective.share_of(fit.loss))._replace(loss=fit.loss)
 
     best = {terms: ranked(terms, size, share) for terms, size, share, _ in pool.best()}
     terms, first = next(iter(best.items()))

@@ -172,6 +172,11 @@ class Objective(ABC):
 
     # The quadratic that the heuristics flip on
 
+    @property
+    def core_width(self) -> int:
+        """How many of the core's columns stand for each of the data's, and so count in the size of a `State`."""
+        return 1
+
     def core_products(self, with_gram: bool) -> CoreProducts:
         products, gram = self.products, None
         if with_gram:

@@ -22,7 +22,7 @@ from varsel._support.errors import DataError, ExactFitWarning, Notes
 _NO_RESIDUAL = 1e-22
 
 
-def _share_of(model: State) -> float:
+def share_if_feasible(model: State) -> float:
     return model.rss if is_feasible(model, None) else math.inf
 
 
@@ -57,7 +57,7 @@ class LeastSquares(Objective):
         return super().rounding(share)
 
     def scorer(self) -> Callable[[State], float]:
-        return _share_of
+        return share_if_feasible
 
     def proof(self, run: Run, each_size: bool = False, tolerance: float = 0.0) -> Proof:
         return start_proof(run, each_size=each_size, tolerance=tolerance)

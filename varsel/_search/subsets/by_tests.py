@@ -43,14 +43,14 @@ class ByTests(Method):
             scorer = objective.scorer()
         by_f = problem.has(Trait.SUMS_OF_SQUARES)
         df_rows, scale = problem.n_free_rows if by_f else None, objective.scale
-        search = Efroymson(
-            model, fitter, scorer, df_rows, problem.n_predictors, scale.slope, scale.logarithmic, run.halt
-        )
+        df_column = problem.n_predictors // objective.core_width
+        search = Efroymson(model, fitter, scorer, df_rows, df_column, scale.slope, scale.logarithmic, run.halt)
+        tests = "F" if by_f else "Wald" if problem.has(Trait.QUADRATIC) else "likelihood-ratio"
         if search.run(self.enter, self.remove):
             run.pool.put(model.terms(), model.size, search.share)
         notes = [
             f"Terms entered at p < {self.enter:g} and left at p > {self.remove:g}, by "
-            f"{'F' if by_f else 'likelihood-ratio'} tests: {count_of(search.n_entries, 'addition')} and "
+            f"{tests} tests: {count_of(search.n_entries, 'addition')} and "
             f"{count_of(search.n_removals, 'removal')}."
         ]
         if not run.halt.is_set():

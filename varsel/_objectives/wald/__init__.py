@@ -1,0 +1,1 @@
+"""The Wald statistic of the terms that a model drops, as an objective."""
