@@ -25,6 +25,7 @@ from typing import Any as _Any
 from varsel._data.folds import CV
 from varsel._data.kmers import kmer_counts
 from varsel._data.relatives import kinship_from_pedigree
+from varsel._data.survey import Survey
 from varsel._files.reading import read_table
 from varsel._interface import pickles as _pickles
 from varsel._interface.comparing import compare
@@ -120,6 +121,7 @@ __all__ = [
     "SeparationWarning",
     "Stepwise",
     "StorageError",
+    "Survey",
     "Tabu",
     "Tournament",
     "VarselError",

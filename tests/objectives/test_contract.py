@@ -10,7 +10,7 @@ from problems import quietly
 
 import varsel
 from varsel._options.options import Options
-from varsel._pipeline import prepare
+from varsel._pipeline import criterion_problem, prepare
 from varsel._search.method import Feature, Method, obstacle
 from varsel._search.running.registry import METHODS
 
@@ -26,6 +26,9 @@ OBJECTIVES = {
     "kinship": ("y ~ {}", {"kinship": np.kron(np.eye(20), np.ones((6, 6)))}),
     "random intercept": ("y ~ {} + (1 | bad)", {"weights": "w"}),
     "stratified": ("Surv(start, time, event) ~ {} + strata(s)", {"family": "cox"}),
+    "clustered": ("y ~ {}", {"cluster": DATA.index // 3}),
+    "clustered classes": ("kind ~ {}", {"family": "multinomial", "cluster": DATA.index // 3}),
+    "survey": ("Surv(time, event) ~ {}", {"family": "cox", "weights": varsel.Survey("w", strata="s")}),
 }
 # What asks for each feature, and which models it allows.
 FEATURES = {
@@ -46,17 +49,31 @@ def select(name, terms, **more):
 @cache
 def objective(name):
     formula, options = OBJECTIVES[name]
-    return quietly(prepare, Options(**options), DATA, formula=formula.format(" + ".join(TERMS))).problem.objective
+    prepared = quietly(prepare, Options(**options), DATA, formula=formula.format(" + ".join(TERMS)))
+    return criterion_problem(prepared).objective
+
+
+def is_robust(name):
+    return Options(**OBJECTIVES[name][1]).robust_option is not None
+
+
+def score(name, terms, ridge):
+    """A Wald statistic depends on the other candidates, so they stay, and the size keeps them out."""
+    if is_robust(name):
+        return select(name, TERMS, include=list(terms), max_size=len(terms) + ("g" in terms)).score
+    return select(name, terms, include=list(terms), ridge=ridge).score
 
 
 @cache
 def scores(name, ridge=None):
     subsets = itertools.chain.from_iterable(itertools.combinations(TERMS, k) for k in range(len(TERMS) + 1))
-    return {frozenset(terms): select(name, terms, include=list(terms), ridge=ridge).score for terms in subsets}
+    return {frozenset(terms): score(name, terms, ridge) for terms in subsets}
 
 
 def check(name, method, features=()):
     options, allows = FEATURES[features[0]] if features else ({}, lambda terms: True)
+    if is_robust(name) and METHODS[method]()._cross_validates:
+        return  # it searches the likelihood of the rows, and test_robust.py checks its folds
     if reason := obstacle(METHODS[method](), objective(name), features):
         with pytest.raises(varsel.OptionError) as refusal:
             select(name, TERMS, method=method, **options)

@@ -26,7 +26,7 @@ _CROWDED = 0.5
 
 
 def remark_on_doubts(record: Record, problem: Problem, options: Options, notes: Notes) -> None:
-    has_weights = record.weighted and _weights_multiply_the_evidence(problem)
+    has_weights = record.weighted and not record.estimates.cov_type and _weights_multiply_the_evidence(problem)
     if has_weights and record.rows and _are_sampling_weights(record.rows.response, problem, options):
         _remark_on_sampling_weights(record.rows.response, notes)
     if options.criterion == "auto" and problem.scoring.criterion == "bic" and not (record.path or record.average):
@@ -60,7 +60,7 @@ def _remark_on_sampling_weights(response: Response, notes: Notes) -> None:
         OverfitWarning,
         f"The weights look like sampling weights, but each says how often its row counts: {mean:.4g} times on average. "
         f"If they are no counts of cases, the criterion takes too {terms} terms and the standard errors are too "
-        f"{errors}. Divide them by their mean.",
+        f"{errors}. Give them as weights=varsel.Survey(weights), with any clusters and strata.",
     )
 
 

@@ -11,7 +11,7 @@ from varsel._data.variables import Variable, label_of, require_finite
 from varsel._families.response import LeftSide, ResponseColumn
 from varsel._formula.evaluate import value_of
 from varsel._formula.syntax import Call, Chain, Group, Literal, Name, Node
-from varsel._support.errors import DataError, FormulaError, Notes
+from varsel._support.errors import DataError, FormulaError, Notes, OptionError
 
 # The calls that join several columns into a response, with the names that their arguments may have.
 _ARGUMENTS = {"Surv": ("time", "time2", "event"), "cbind": None}
@@ -68,6 +68,20 @@ class Essentials:
             column = self._array(given, label or role)
         self.gaps[column.label] = np.isnan(column.values)
         return variable, column
+
+    def labels(self, given: Any, role: str) -> tuple[np.ndarray, pd.Index]:
+        """From a column's name or an array, each row's place among the labels, or -1; and those, in sorted order."""
+        is_short_list = isinstance(given, list | tuple) and len(given) != len(self._table)
+        if is_short_list and all(isinstance(name, str) and name in self._table for name in given):
+            raise OptionError(f"{role} takes the name of one column, or a label for each row; got {given!r}.")
+        column = self._table if isinstance(given, str) else as_column(given, role, self._table, self._notes)
+        name = given if isinstance(given, str) else column.names[0]
+        values = column.series(name)
+        if not pd.api.types.is_integer_dtype(values):  # as floats, long identifiers would lose their last digits
+            values = column.values(name)
+        codes, labels = pd.factorize(values, sort=True)
+        self.gaps[given if isinstance(given, str) else role] = codes < 0
+        return codes, pd.Index(labels)
 
     def _evaluated(self, node: Node, role: str) -> tuple[Variable, ResponseColumn]:
         variable, values = Variable.learn(node, self._table)

@@ -11,6 +11,7 @@ import numpy as np
 from varsel._data.alignment import require_same_rows
 from varsel._data.candidates import Candidates
 from varsel._data.coding import Block, block_values
+from varsel._data.dependence import DependenceReader
 from varsel._data.folds import (
     USUAL_FOLDS,
     FoldLabels,
@@ -48,9 +49,8 @@ class Reading:
             Essentials(table, notes),
         )
         observed = family.read(essentials.left_side(candidates.response if y is None else y, self.response), notes)
-        weights = (
-            None if options.weights is None else essentials.column(options.weights, "weights")[1].numbers("weights")
-        )
+        dependence = DependenceReader(options, essentials)
+        weights = dependence.weights
         given = [*candidates.expansion.offsets, *([] if options.offset is None else [options.offset])]
         offsets = [essentials.column(offset, "offset") for offset in given]
         offset = np.sum([column.numbers("offset") for _, column in offsets], axis=0) if offsets else None
@@ -83,8 +83,11 @@ class Reading:
         keep, self.tally = row_filter.usable(gaps, options.missing)
         self._report(table, notes)
         rows = slice(None) if keep.all() else np.flatnonzero(keep)
+        if candidates.expansion.random and options.robust_option:
+            raise OptionError(f"Random terms cannot be used with {options.robust_option}. Choose one of the two.")
         self.used_rows, self.index, self.n_dropped = keep, table.index[rows], len(keep) - int(keep.sum())
         self.block = block if keep.all() else _copy_of_rows(block, rows)
+        self.dependence, weights = dependence.on_rows(keep), dependence.rescaled(weights, keep)
         observed = replace(observed, weights=weights, offset=offset, strata=strata).on_rows(rows)
         self.observed = family.validate(observed, self.index, notes) if len(self.index) else observed
         self.y, self.weights, self.offset = self.observed.y, self.observed.weights, self.observed.offset
@@ -143,6 +146,8 @@ class Sample(Reading):
         self.units = units_of_groups(self.random) if self.random else SamplingUnits.single_rows(len(self.y))
         if options.cross_validation and self.splits:
             self.units = units_of(options.cross_validation.folds, self.splits)
+        if self.dependence:
+            self.units = self.dependence.units(self.units)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_table": None}  # it has columns that no other process needs
@@ -158,6 +163,7 @@ class Sample(Reading):
         part.y, part.weights, part.offset = observed.y, observed.weights, observed.offset
         part.learnt = {at: (variable, values[rows]) for at, (variable, values) in self.learnt.items()}
         part.random = tuple(term.on_rows(rows) for term in self.random)
+        part.dependence = self.dependence and self.dependence.on_rows(rows)
         if self.kinship is not None:
             part.kinship = self.kinship[np.ix_(rows, rows)]
         if self.splits:
@@ -170,6 +176,8 @@ class Sample(Reading):
         """The same, where resampling keeps together the rows with the same label."""
         grouped = copy.copy(self)
         grouped._table, grouped.units = self._table, SamplingUnits.groups(self.fold_numbers(labels, seed=0, least=2))
+        if self.dependence:
+            grouped.units = self.dependence.units(grouped.units)
         return grouped
 
     def fold_numbers(self, folds: Any, seed: int, least: int) -> np.ndarray:

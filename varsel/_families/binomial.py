@@ -111,4 +111,4 @@ class Binomial(Family):
         if ((response.y > 0) & (response.y < 1)).any():
             repeats = (response.row_weights / _trials(response)).mean()
             dispersion = (estimates.pearson_chi2 or 0) / max(estimates.df_resid, 1) / repeats
-            remark_on_dispersion(dispersion, estimates.df_resid, "binomial", "family='quasibinomial'", notes)
+            remark_on_dispersion(dispersion, estimates, "binomial", "family='quasibinomial'", notes)

@@ -45,6 +45,8 @@ class Cox(Family):
     has_intercept = False
     is_glm = False
     takes_strata = True
+    # That of coxph.
+    cluster_cov_type = "HC0"
     path_is_flat = Poisson.path_is_flat
 
     def read(self, side: LeftSide, notes: Notes) -> Response:
@@ -137,10 +139,10 @@ class Cox(Family):
         return scores.T
 
     def remark(self, estimates: Estimates, response: Response, notes: Notes) -> None:
-        if not response.has_whole_weights:
+        if not (response.has_whole_weights or estimates.cov_type):
             notes.append(
-                "The standard errors take the weights as counts of rows, as coxph does with robust=FALSE. Sampling "
-                "weights need its robust ones."
+                "The standard errors take the weights as counts of rows, as coxph does with robust=FALSE. For sampling "
+                "weights, use weights=varsel.Survey(...)."
             )
 
     def linear(self, predictor: np.ndarray, details: Details) -> np.ndarray:

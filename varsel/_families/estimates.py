@@ -54,6 +54,19 @@ class Estimates:
     pearson_chi2: float | None
     details: Details = field(default_factory=dict)
     random: RandomEstimates | None = None
+    # The kind of a robust covariance, if the scale times `unscaled_covariance` is one; and with clusters, the degrees
+    # of freedom that they give it.
+    cov_type: str | None = None
+    df_clusters: int | None = None
+
+    @property
+    def has_t_tests(self) -> bool:
+        return self.scale_is_estimated or self.df_clusters is not None
+
+    @property
+    def df_tests(self) -> int:
+        """Those of t and F tests, unless each parameter has its own."""
+        return self.df_clusters or self.df_resid
 
     @property
     def aic(self) -> float:

@@ -25,12 +25,27 @@ def r_squared(estimates: Estimates) -> tuple[float, float]:
     return plain, 1 - (1 - plain) * (estimates.df_resid + len(estimates.kept)) / estimates.df_resid
 
 
+def _wald_statistic(estimates: Estimates) -> float:
+    """Of all the slopes. NaN if their covariance is singular, as one from fewer clusters than slopes is."""
+    slopes = slice(int(estimates.intercept), None)
+    covariance = estimates.scale * estimates.unscaled_covariance[slopes, slopes]
+    errors = np.sqrt(covariance.diagonal())
+    if not errors.all() or len(errors) > estimates.df_tests:
+        return math.nan
+    ratios = estimates.params[slopes] / errors
+    solved, _, rank, _ = np.linalg.lstsq(covariance / np.outer(errors, errors), ratios, rcond=None)
+    return float(ratios @ solved) if rank == len(errors) else math.nan
+
+
 def f_test(estimates: Estimates) -> tuple[float, float]:
     """The statistic and its p-value."""
     from scipy.special import fdtrc
 
     if not (size := len(estimates.kept)):
         return math.nan, math.nan
+    if estimates.cov_type:
+        statistic = _wald_statistic(estimates) / size
+        return statistic, float(fdtrc(size, estimates.df_tests, statistic))
     with np.errstate(all="ignore"):
         statistic = float(np.divide(estimates.null_deviance - estimates.deviance, size * estimates.scale))
     return statistic, float(fdtrc(size, estimates.df_resid, max(statistic, 0)))

@@ -39,9 +39,10 @@ def with_pearson_scale(estimates: Estimates) -> Estimates:
     return replace(estimates, scale=scale, scale_is_estimated=True)
 
 
-def remark_on_dispersion(dispersion: float, df: int, model: str, remedy: str, notes: Notes) -> None:
-    """Warn if a dispersion is well above 1, and by more than four of its standard errors."""
-    if df > 0 and dispersion > max(1.5, 1 + 4 * math.sqrt(2 / df)):
+def remark_on_dispersion(dispersion: float, estimates: Estimates, model: str, remedy: str, notes: Notes) -> None:
+    """Warn if a dispersion is well above 1, and by more than four of its standard errors, unless errors are robust."""
+    df = estimates.df_resid
+    if not estimates.cov_type and df > 0 and dispersion > max(1.5, 1 + 4 * math.sqrt(2 / df)):
         notes.warn(
             DispersionWarning,
             f"The counts vary {dispersion:.1f} times as much as a {model} model allows: they are overdispersed, so the "

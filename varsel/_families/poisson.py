@@ -49,4 +49,4 @@ class Poisson(LogLink):
     def remark(self, estimates: Estimates, response: Response, notes: Notes) -> None:
         dispersion = (estimates.pearson_chi2 or 0) / max(estimates.df_resid, 1) / response.row_weights.mean()
         remedy = "family='negative_binomial' or 'quasipoisson'"
-        remark_on_dispersion(dispersion, estimates.df_resid, "Poisson", remedy, notes)
+        remark_on_dispersion(dispersion, estimates, "Poisson", remedy, notes)

@@ -34,6 +34,9 @@ class _Quasi(Family):
         return with_pearson_scale(estimates) if estimates.scale_is_estimated else estimates
 
     def remark(self, estimates: Estimates, response: Response, notes: Notes) -> None:
+        if estimates.cov_type:
+            notes.append(f"The log-likelihood, AIC and BIC use a dispersion of {estimates.details['dispersion']:.4g}.")
+            return
         source = "as given."
         if estimates.scale_is_estimated:
             source = "that of the model with all the candidates. The standard errors use the chosen model's own."

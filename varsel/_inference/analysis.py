@@ -18,7 +18,7 @@ from varsel._inference import splitting, validation
 from varsel._inference.posterior import posterior
 from varsel._inference.resampling import Resampler, repeat_where_possible
 from varsel._options.options import Options
-from varsel._pipeline import Prepared, prepare_problem, solve
+from varsel._pipeline import Prepared, criterion_problem, prepare_problem, solve
 from varsel._problem.fitting import expansion_at
 from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
@@ -72,7 +72,7 @@ class Analysis:
 
     def problem(self) -> Problem:
         """Where each model has variances of its own, it is least squares at those of the chosen one."""
-        problem = prepare_problem(self.design, self.options, Notes(quiet=True)).problem
+        problem = criterion_problem(prepare_problem(self.design, self.options, Notes(quiet=True)))
         return expansion_at(problem, self.chosen()) if problem.has(Trait.OWN_VARIANCES) else problem
 
     def _by_candidate(self, values: Any, name: str, otherwise: float = 0.0) -> pd.Series:

@@ -69,7 +69,7 @@ class _Model:
         if fit.random and fit.random.df is not None:
             # The model allows for the groups, and its variances rest on few of them.
             df = min(df, fit.random.df[places].min())
-        elif self.units.are_groups and len(self.units) > 1:
+        elif (self.units.are_groups or self.resampler.design.sample.dependence) and len(self.units) > 1:
             if separates:  # the jackknife would see nothing, so each group counts as one row
                 design_effect = len(self.rows) / len(self.units)
             else:

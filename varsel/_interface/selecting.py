@@ -159,6 +159,10 @@ def select_moments(
         raise OptionError(f"{misplaced[0]} decides what is accumulated, so give it to scan.")
     if not settings.model_family.least_squares or settings.kinship is not None:
         raise OptionError("Cross-products serve only family='gaussian' without kinship. Use select on the rows.")
+    if settings.robust_option:
+        raise OptionError(
+            f"{settings.robust_option} needs the rows, which moments do not have. Use select on the rows."
+        )
     if by_row := [name for name in _BY_ROW if options.get(name) is not None]:
         raise OptionError(f"{by_row[0]} needs the rows, which moments do not have. Use select on the rows.")
     return analyse(prepare(settings, moments._sums), search)

@@ -3,13 +3,14 @@
 # ruff: noqa: RUF009
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from varsel._data.folds import CV
+from varsel._data.survey import Survey
 from varsel._families.family import Family
 from varsel._families.registry import FAMILIES, LINKS, family_named
 from varsel._options.declaration import (
@@ -196,10 +197,28 @@ class Options(EstimatorOptions):
     )
     weights: Any = of_model(
         None,
-        COLUMN,
+        replace(COLUMN, text="str, array-like or Survey"),
         """The name of a column, or a weight for each row. They mean what they mean in R's ``lm`` and ``glm``, so for
-        least squares they are inverse variances. Rows with a weight of zero are dropped.""",
+        least squares they are inverse variances. Rows with a weight of zero are dropped. Sampling weights go in a
+        `Survey`.""",
         "the column with the weights of the rows",
+    )
+    cluster: Any = of_model(
+        None,
+        COLUMN,
+        """The name of a column, or a label for each row, where rows with the same label need not be independent. The
+        standard errors and the criterion allow for that, as for `cov_type`, and resampling keeps clusters whole.""",
+        "the column that tells which rows belong together, such as a school or a patient",
+    )
+    cov_type: str | None = of_model(
+        None,
+        choice(["HC1", "HC3", "HAC"], '{"HC1", "HC3", "HAC"}'),
+        """Robust standard errors, as in R's ``sandwich``. ``"HC1"`` and ``"HC3"`` allow for unequal variances, and
+        ``"HAC"`` also for autocorrelation in the order of the rows. With `cluster` the default is ``"HC3"``, the
+        jackknife, or for a Cox model the errors of ``coxph``. The criterion is then robust too: in the place of minus
+        twice the log-likelihood it has the Wald statistic, in the model with all the candidates, of the terms that a
+        model leaves out.""",
+        "HC1 or HC3 for errors and a criterion that are robust to unequal variances; HAC also to autocorrelation",
     )
     offset: Any = of_model(
         None,
@@ -253,6 +272,19 @@ class Options(EstimatorOptions):
         for name, option in OPTIONS.items():
             option.check(name, getattr(self, name))
         self._check_combinations()
+        self._check_covariance()
+
+    def _check_covariance(self) -> None:
+        if (option := self.robust_option) is None:
+            return
+        if isinstance(self.weights, Survey) and not (self.cluster is None and self.cov_type is None):
+            raise OptionError("A Survey has its own clusters and covariance. Leave out cluster= and cov_type=.")
+        if self.cluster is not None and self.cov_type == "HAC":
+            raise OptionError("cov_type='HAC' is for one series. cluster= alone allows for any autocorrelation within.")
+        if self.kinship is not None:
+            raise OptionError(f"kinship cannot be used with {option}: each says how the rows depend on each other.")
+        if any(self.ridges):
+            raise OptionError(f"ridge cannot be used with {option}: shrunken coefficients have no robust errors.")
 
     def _check_combinations(self) -> None:
         family_named(self.family, self.link)
@@ -285,6 +317,15 @@ class Options(EstimatorOptions):
         return family_named(self.family, self.link)
 
     @property
+    def robust_option(self) -> str | None:
+        """What asks for a robust covariance, as a message names that."""
+        if isinstance(self.weights, Survey):
+            return "a Survey"
+        if self.cluster is not None:
+            return "cluster="
+        return self.cov_type and f"cov_type={self.cov_type!r}"
+
+    @property
     def ridges(self) -> list[float]:
         """Those to choose among, in rising order; one, unless the criterion is cross-validation."""
         return sorted(set(map(float, self.ridge if isinstance(self.ridge, Sequence) else [self.ridge or 0])))
@@ -304,6 +345,8 @@ class Options(EstimatorOptions):
         """The columns that have another job than being candidates."""
         folds = self.cross_validation and self.cross_validation.folds
         given = [getattr(self, name) for name in of_kind(OPTIONS, "column")]
+        if isinstance(self.weights, Survey):
+            given += [self.weights.weights, self.weights.cluster, self.weights.strata]
         return [name for name in (*given, folds) if isinstance(name, str)]
 
 

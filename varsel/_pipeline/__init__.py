@@ -7,16 +7,17 @@ from functools import partial
 from varsel._conclusion.average import average_record
 from varsel._conclusion.conclude import conclude
 from varsel._conclusion.doubts import remark_on_doubts
-from varsel._conclusion.refitter import Labels, refit
+from varsel._conclusion.refitter import Labels
+from varsel._conclusion.robust import robust_refit
 from varsel._data.rows import naming_incomplete_rows
-from varsel._pipeline.preparation import Prepared, design_of, prepare, prepare_problem
+from varsel._pipeline.preparation import Prepared, criterion_problem, design_of, prepare, prepare_problem
 from varsel._pipeline.searching import find
 from varsel._result.record import Record
 from varsel._search.method import Method
 from varsel._support.errors import Notes
 from varsel._support.machine import single_threaded_blas
 
-__all__ = ["Prepared", "best_terms", "design_of", "prepare", "prepare_problem", "solve"]
+__all__ = ["Prepared", "best_terms", "criterion_problem", "design_of", "prepare", "prepare_problem", "solve"]
 
 
 def best_terms(prepared: Prepared, method: Method) -> tuple[int, ...]:
@@ -33,7 +34,7 @@ def solve(prepared: Prepared, method: Method, n_each: int = 1) -> Record:
     started = time.time()
     with single_threaded_blas(), naming_incomplete_rows(prepared.notes):
         problem, pool, report, cv = find(prepared, method, n_each)
-        labels, refitter = Labels.of(prepared.design), partial(refit, prepared.design, problem)
+        labels, refitter = Labels.of(prepared.design), partial(robust_refit, prepared.design, problem)
         record = conclude(labels, refitter, problem, method.name, pool, report, prepared.notes, started)
         if method._proves_each_size:
             record = replace(record, selection=replace(record.selection, sizes_proven=record.selection.proven))

@@ -12,6 +12,7 @@ from varsel._data.sample import Sample
 from varsel._data.table import as_table, matrix_table
 from varsel._formula.syntax import parse_formula
 from varsel._objectives.registry import problem_for
+from varsel._objectives.wald.robust import robust_problem
 from varsel._options.options import Options
 from varsel._problem.criteria import check_criterion
 from varsel._problem.problem import Problem
@@ -58,3 +59,10 @@ def prepare(options: Options, data: Any, *, formula: str | None = None, y: Any =
 
 def prepare_problem(design: Design, options: Options, notes: Notes) -> Prepared:
     return Prepared(design, problem_for(design, options, notes), options, notes, 0.0)
+
+
+def criterion_problem(prepared: Prepared) -> Problem:
+    """That in which a criterion chooses. Cross-validation allows for dependent rows by its folds, and needs none."""
+    if prepared.design.sample.dependence is None:
+        return prepared.problem
+    return robust_problem(prepared.design, prepared.options, prepared.problem)

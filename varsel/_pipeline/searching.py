@@ -9,7 +9,7 @@ from typing import NamedTuple
 from varsel._core.pool import Pool
 from varsel._data.design import Design
 from varsel._data.folds import CV, Split, splits_by
-from varsel._pipeline.preparation import Prepared
+from varsel._pipeline.preparation import Prepared, criterion_problem
 from varsel._problem.fitting import Fitted
 from varsel._problem.problem import Problem
 from varsel._result.record import CrossValidationRecord
@@ -125,8 +125,10 @@ def _features(prepared: Prepared) -> list[Feature]:
 
 def find(prepared: Prepared, method: Method, n_each: int) -> Found:
     options = prepared.options
-    require_compatible(method, prepared.problem.objective, _features(prepared))
     deadline = time.monotonic() - prepared.seconds + (math.inf if options.time_limit is None else options.time_limit)
+    if not (options.cross_validation or method._cross_validates):
+        prepared = replace(prepared, problem=criterion_problem(prepared))
+    require_compatible(method, prepared.problem.objective, _features(prepared))
     if options.cross_validation:
         return _cross_validated(prepared, options.cross_validation, method, deadline)
     return Found(prepared.problem, *_search(prepared, prepared.problem, method, n_each, deadline))

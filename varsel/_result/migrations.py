@@ -82,7 +82,7 @@ def _from_version_2(old: Document) -> Document:
         "version": 3,
         "link": None,
         "recipe": old["recipe"] | {"random": []},
-        "estimates": old["estimates"] | {"random": None},
+        "estimates": old["estimates"] | dict.fromkeys(["random", "cov_type", "df_clusters"]),
         "average": old["average"] and old["average"] | {"recipe": old["average"]["recipe"] | {"random": []}},
         "rows": old["rows"] and old["rows"] | {"random": []},
     }

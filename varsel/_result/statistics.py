@@ -153,20 +153,20 @@ class Statistics:
     def _df_of_tests(self) -> Any:
         """One number, or in a linear mixed model one for each coefficient."""
         random = self._estimates.random
-        return self.df_resid if random is None or random.df is None else random.df
+        return self._estimates.df_tests if random is None or random.df is None else random.df
 
     @cached_property
     def _pvalues(self) -> np.ndarray:
         from scipy.special import ndtr, stdtr
 
         tails = -np.abs(self._statistics)
-        return 2 * (stdtr(self._df_of_tests, tails) if self._estimates.scale_is_estimated else ndtr(tails))
+        return 2 * (stdtr(self._df_of_tests, tails) if self._estimates.has_t_tests else ndtr(tails))
 
     def _critical_value(self, alpha: float) -> Any:
         from scipy.special import ndtri, stdtrit
 
         check_number("alpha", alpha, most=1)
-        return -(stdtrit(self._df_of_tests, alpha / 2) if self._estimates.scale_is_estimated else ndtri(alpha / 2))
+        return -(stdtrit(self._df_of_tests, alpha / 2) if self._estimates.has_t_tests else ndtri(alpha / 2))
 
     @property
     def params(self) -> Values:

@@ -129,7 +129,7 @@ def _coefficients(fit: Statistics, record: Record, alpha: float) -> list[list[st
     """Where the family has a ratio, that and its interval take the place of the coefficient's interval."""
     estimates, ratio, errors = record.estimates, display.ratio_name(record.family), fit._errors
     params, ends, blocks = estimates.params, fit.conf_int(alpha).to_numpy(), display.blocks(record.family, estimates)
-    letter, sizes = "t" if estimates.scale_is_estimated else "z", errors
+    letter, sizes = "t" if estimates.has_t_tests else "z", errors
     columns = {
         "": list(fit._names.get_level_values(-1)),
         "coef": column(params, 4, np.fmax(np.abs(params), errors)),

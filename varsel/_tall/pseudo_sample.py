@@ -18,7 +18,7 @@ class PseudoSample:
     """Offers what a `Sample` does. With an intercept its columns are centred, and `means_of` tells by how much."""
 
     has_rows = False
-    index, offset, kinship, array_offset = None, None, None, False
+    index, offset, kinship, dependence, array_offset = None, None, None, None, False
     random_terms, random = (), ()
 
     def __init__(self, sums: Sums, candidates: Candidates, used: Any, notes: Notes) -> None:
