@@ -93,6 +93,7 @@ def _prediction(parser: argparse.ArgumentParser) -> None:
     add("--output", metavar="CSV", help="write to this file instead")
     add("--shrunken", action="store_true", help="use the coefficients of the lasso, or of the method predictive")
     add("--linear", action="store_true", help="give the linear predictor, such as the log-odds")
+    add("--unseen", metavar="WHAT", help="what a new level of a factor gets: error, nan or average; by default error")
     add("--interval", metavar="KIND", help="confidence, for the mean, or prediction, for a new observation")
     add("--alpha", type=float, metavar="NUMBER", help="the intervals have a level of 1 - alpha; 0.05 by default")
     add("--weights", metavar="COLUMN", help="for a weighted model's prediction intervals: a column, or one number")

@@ -111,21 +111,13 @@ def block_names(block: Block, variable: Lookup) -> list[str]:
     return [":".join(reversed(names)) for names in product(*reversed(parts))]
 
 
-def _dummies(codes: np.ndarray, n_levels: int) -> np.ndarray:
-    columns, known = np.zeros((len(codes), n_levels), order="F"), np.flatnonzero(codes >= 0)
-    columns[known, codes[known]] = 1
-    columns[codes < 0] = np.nan
-    return columns
-
-
 def block_values(block: Block, variable: Lookup, values: Callable[[int], np.ndarray]) -> np.ndarray:
     result = None
     for place, whole in block:
-        levels, columns = variable(place).levels, values(place)
-        if levels is not None:
-            columns = _dummies(columns, len(levels))[:, 1 - whole :]
-        elif columns.ndim == 1:
-            columns = columns[:, None]
+        own = variable(place)
+        columns = own.as_columns(values(place))
+        if own.levels is not None and not whole:
+            columns = columns[:, 1:]
         if result is not None:
             width = columns.shape[1] * result.shape[1]
             columns = (columns[:, :, None] * result[:, None, :]).reshape(len(result), width)

@@ -16,6 +16,16 @@ from varsel._support.errors import DataError, FormulaError, count_of, names_of
 Mask = np.ndarray | bool
 # The key of an empty state that marks a logical among the factors.
 _LOGICAL = "<logical>"
+# Among the codes of new rows, that of a level which the model has not seen.
+UNSEEN = -2
+
+
+def indicators(codes: np.ndarray, n_levels: int) -> np.ndarray:
+    """A column for each level, with NaN where the code is that of none."""
+    columns, known = np.zeros((len(codes), n_levels), order="F"), np.flatnonzero(codes >= 0)
+    columns[known, codes[known]] = 1
+    columns[codes < 0] = np.nan
+    return columns
 
 
 def label_of(node: Node) -> str:
@@ -30,6 +40,8 @@ class Variable:
     levels: tuple[Any, ...] | None = None
     parts: tuple[str, ...] | None = None
     states: dict[str, State] = field(default_factory=dict)
+    # The share of the rows that each level has. Moments and format versions before 3 lack them.
+    shares: tuple[float, ...] | None = None
 
     @property
     def label(self) -> str:
@@ -39,6 +51,16 @@ class Variable:
     def is_logical(self) -> bool:
         """Whether its levels are those of a logical, whose one contrast is named as a number would be."""
         return _LOGICAL in self.states
+
+    @property
+    def width(self) -> int:
+        return len(self.levels or self.parts or [None])
+
+    def as_columns(self, values: np.ndarray) -> np.ndarray:
+        """A factor has one for each level. Values that are columns already stay as they are."""
+        if values.ndim == 2:
+            return values
+        return values[:, None] if self.levels is None else indicators(values, len(self.levels))
 
     @staticmethod
     def learn(
@@ -56,13 +78,15 @@ class Variable:
         return Variable(node, None, value.labels if isinstance(value, Basis) else None, states), values
 
     def on_rows(self, values: np.ndarray) -> tuple["Variable", np.ndarray]:
-        """Forget the levels that these values, none of them missing, do not use."""
+        """Forget the levels that these values do not use, and learn the shares of the others."""
         if self.levels is None:
             return self, values
-        used, codes = np.unique(values, return_inverse=True)
-        return replace(self, levels=tuple(self.levels[code] for code in used)), codes
+        counts = np.bincount(values[values >= 0], minlength=len(self.levels))
+        levels = tuple(self.levels[code] for code in np.flatnonzero(counts))
+        shares = tuple((counts[counts > 0] / max(counts.sum(), 1)).tolist())
+        return replace(self, levels=levels, shares=shares), np.append(np.cumsum(counts > 0) - 1, -1)[values]
 
-    def read(self, table: Table) -> np.ndarray:
+    def read(self, table: Table, allows_unseen: bool = False) -> np.ndarray:
         """The values on new data."""
         if self.levels is not None and isinstance(self.node, Name):
             value = labels_of(self.node.name, table)
@@ -74,12 +98,13 @@ class Variable:
             return _numbers(self.node, value, table)
         factor = as_factor(value if isinstance(value, Factor) else _numbers(self.node, value, table)).without_unused()
         codes = match(factor.levels, self.levels)
-        if unseen := [level for level, code in zip(factor.levels, codes, strict=True) if code < 0]:
+        unseen = [level for level, code in zip(factor.levels, codes, strict=True) if code < 0]
+        if unseen and not allows_unseen:
             raise DataError(
                 f"{self.label!r} has {count_of(len(unseen), 'level')} that the model has not seen: {names_of(unseen)}. "
                 f"It knows {names_of(self.levels)}."
             )
-        return factor.by_level(codes, -1)
+        return factor.by_level(np.where(np.less(codes, 0), UNSEEN, codes), -1)
 
     def missing(self, values: np.ndarray) -> np.ndarray:
         if self.levels is not None:

@@ -23,6 +23,10 @@ class Aliasing:
         rounding = (1e-8 * np.abs(centred) + 1e-14 * np.abs(self.means)) @ np.abs(self.relations)
         return (np.abs(centred @ self.relations) > self.tolerances + rounding).any(axis=1)
 
+    def nearest(self, columns: np.ndarray) -> np.ndarray:
+        """The nearest rows that keep the relations, so that it does not matter which columns were dropped."""
+        return columns - (columns - self.means) @ self.relations @ np.linalg.pinv(self.relations)
+
 
 def aliasing_of(columns: np.ndarray, kept: list[int], intercept: bool) -> Aliasing | None:
     aliased = np.setdiff1d(np.arange(columns.shape[1]), kept)

@@ -46,12 +46,16 @@ def require_sound_recipe(recipe: Recipe) -> None:
         labels = (*(variable.levels or ()), *(variable.parts or ()))
         if not all(isinstance(label, str | int | float) for label in labels) or () in (variable.levels, variable.parts):
             raise ValueError(f"the levels of {variable.label!r} are not labels")
+        if variable.shares is not None and np.array(variable.shares, float).shape != (len(variable.levels or ()),):
+            raise ValueError(f"the shares of {variable.label!r} do not match its levels")
         if not all(isinstance(state, dict) for state in variable.states.values()):
             raise ValueError(f"what {variable.label!r} has learnt is not a table")
     if any(variable.levels or variable.parts for variable in recipe.offsets):
         raise ValueError("an offset is not a number")
     if not all(variable.levels for variable in recipe.strata):
         raise ValueError("a stratum is not a factor")
+    if recipe.filler and len(recipe.filler.covariance) > len(recipe.filler.means):
+        raise ValueError("its covariances do not match its means")
     if not all(recipe.blocks) or any(place < 0 for block in recipe.blocks for place, _ in block):
         raise ValueError("a column has no variable")
     if sum(block_width(block, recipe.variables.__getitem__) for block in recipe.blocks) > MOST_COLUMNS:

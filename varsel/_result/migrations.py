@@ -78,12 +78,13 @@ def _from_version_1(old: Document) -> Document:
 
 def _from_version_2(old: Document) -> Document:
     """A link of None is the family's default."""
+    in_recipes: Document = {"random": [], "filler": None}
     return old | {
         "version": 3,
         "link": None,
-        "recipe": old["recipe"] | {"random": []},
+        "recipe": old["recipe"] | in_recipes,
         "estimates": old["estimates"] | dict.fromkeys(["random", "cov_type", "df_clusters"]),
-        "average": old["average"] and old["average"] | {"recipe": old["average"]["recipe"] | {"random": []}},
+        "average": old["average"] and old["average"] | {"recipe": old["average"]["recipe"] | in_recipes},
         "rows": old["rows"] and old["rows"] | {"random": []},
     }
 

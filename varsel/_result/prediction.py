@@ -29,6 +29,7 @@ class Prediction(Statistics):
         alpha: float = 0.05,
         weights: Any = None,
         times: Any = None,
+        unseen: str = "error",
     ) -> Values | np.ndarray:
         """Predict the response for new rows.
 
@@ -62,17 +63,22 @@ class Prediction(Statistics):
         times : float, duration or date, or a sequence of them, optional
             For a Cox model, the times at which to give each row's probability of still being without an event.
             If the model's times were durations or dates, numbers are days.
+        unseen : {"error", "nan", "average"}, default "error"
+            What a row gets if a factor has a level that the model has not seen. With ``"average"`` its effect is the
+            mean of the known levels' effects, weighted by their numbers of rows. A row that the data cannot determine,
+            as in an empty cell of an interaction, is then predicted as the nearest one that they can.
 
         Returns
         -------
         pandas.Series, pandas.DataFrame or numpy.ndarray
             A value for each row, in an array if `data` is a matrix. Classes and times have a column each. With
-            `interval` it is a table with the columns `fit`, `lower` and `upper`. A row with a missing value gets NaN.
+            `interval` it is a table with the columns `fit`, `lower` and `upper`. A row with a missing value gets NaN,
+            unless the model was selected with imputation: the value is then predicted from the row's other candidates.
 
         Raises
         ------
         DataError
-            If a column is absent, or a factor has a level that the model has not seen.
+            If a column is absent, or by default if a factor has a level that the model has not seen.
 
         Warns
         -----
@@ -86,14 +92,15 @@ class Prediction(Statistics):
             fit  lower  upper
         0  0.04  -3.39   3.47
         """
+        check_choice("unseen", unseen, ["error", "nan", "average"])
         self._check_request(shrunken, linear, interval, weights, times)
         if data is None and not (shrunken or linear or interval or times is not None):
             return self.fittedvalues
-        rows, predictor, details = self._linear_predictor(data, offset, shrunken)
+        rows, predictor, details = self._linear_predictor(data, offset, shrunken, unseen)
         if self._estimates.random:
             predictor = predictor + random_part(self._estimates.random, self._random_design(rows))
         if times is not None:
-            return self._survival(rows, predictor, details, times)
+            return self._survival(rows, predictor, details, times, unseen)
         on_scale = self._family.linear if linear else self._family.mean
         if interval is None:
             values = on_scale(predictor, details)
@@ -101,7 +108,10 @@ class Prediction(Statistics):
         variance = self._estimates.unscaled_variances(rows.columns[:, self._estimates.kept])
         if interval == "prediction":
             variance = variance + 1 / self._weights(rows, weights)
-        margin = self._critical_value(alpha) * np.sqrt(self.scale * variance)
+        slopes = np.zeros(rows.columns.shape[1])
+        slopes[self._estimates.kept] = self._estimates.coefficients()[int(self._estimates.intercept) :]
+        variance = self.scale * variance + self._record.recipe.variance_of_filling(rows, slopes)
+        margin = self._critical_value(alpha) * np.sqrt(variance)
         ends = {"fit": predictor, "lower": predictor - margin, "upper": predictor + margin}
         return pd.DataFrame({name: on_scale(values, details) for name, values in ends.items()}, rows.labels)
 
@@ -135,23 +145,31 @@ class Prediction(Statistics):
         if interval == "prediction" and not (family.least_squares and record.variance_ratio is None):
             raise OptionError("Prediction intervals are for least squares without kinship. Use interval='confidence'.")
 
-    def _linear_predictor(self, data: Any, offset: Any, shrunken: bool) -> tuple[NewRows, np.ndarray, Details]:
+    def _linear_predictor(
+        self, data: Any, offset: Any, shrunken: bool, unseen: str = "error"
+    ) -> tuple[NewRows, np.ndarray, Details]:
         """It includes the offset."""
         record, estimates = self._record, self._estimates
         average = record.average if shrunken else None
         if data is None:
             rows = NewRows(self._rows.columns, self._rows.response.row_offsets, self._rows.index, None)
         else:
-            rows = (average or record).recipe.read(data, record.selection.candidates, offset)
+            rows = (average or record).recipe.read(data, record.selection.candidates, offset, unseen)
         if average:
             stored = average.predictor if data is None else None
             own = linear_predictor(average.params, rows.columns, average.recipe.intercept) if stored is None else stored
             return rows, own + rows.offset, average.details
         path = record.path if shrunken else None
         coefficients = estimates.coefficients(path.shrunken if path else None)
+        if data is not None and record.aliasing is not None:
+            is_moved = np.full(len(rows.columns), unseen == "average")
+            for doubt in rows.doubts:
+                is_moved[doubt.rows] = True
+            is_moved &= record.aliasing.breaks(rows.columns)
+            rows.columns[is_moved] = record.aliasing.nearest(rows.columns[is_moved])
         predictor = linear_predictor(coefficients, rows.columns[:, estimates.kept], estimates.intercept) + rows.offset
         if data is not None and record.aliasing is not None:
-            undetermined = record.aliasing.breaks(rows.columns)
+            undetermined = record.aliasing.breaks(rows.columns) & ~is_moved
             names = [name for name in record.recipe.column_names() if name not in self._column_names]
             cause = f"they lie outside the combinations of values in the data, where {names[0]!r} was aliased"
             predictor = _without(undetermined, predictor, rows, cause + " (as in an empty cell of an interaction)")
@@ -180,15 +198,15 @@ class Prediction(Statistics):
         return weights
 
     def _survival(
-        self, rows: NewRows, predictor: np.ndarray, details: Details, times: Any
+        self, rows: NewRows, predictor: np.ndarray, details: Details, times: Any, unseen: str
     ) -> pd.DataFrame | np.ndarray:
         labels, moments, kind = _read_times(times)
         check_kind_of_times(kind, details.get("time_kind", "numbers"))
-        strata = self._rows.response.strata if rows.table is None else self._record.recipe.strata_of(rows.table)
+        strata = self._rows.response.strata if rows.table is None else self._record.recipe.strata_of(rows.table, unseen)
         strata = np.zeros(len(rows.columns)) if strata is None else strata
         curves = self._family.survival(predictor, strata, moments, details)
-        unseen = ~np.isin(strata, details["strata"]) & ~np.isnan(strata)
-        curves = _without(unseen, curves.T, rows, "the data had no such stratum").T
+        is_new = ~np.isin(strata, details["strata"]) & ~np.isnan(strata)
+        curves = _without(is_new, curves.T, rows, "the data had no such stratum").T
         return curves if rows.labels is None else pd.DataFrame(curves, rows.labels, labels)
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varsel._data.filling import Filler
 from varsel._data.recipe import Recipe
 from varsel._data.variables import Variable
 from varsel._families.estimates import Estimates
@@ -78,12 +79,26 @@ def _encode_variable(variable: Variable) -> Document:
         "levels": variable.levels,
         "parts": variable.parts,
         "states": variable.states,
+        "shares": variable.shares,
     }
 
 
 def _decode_variable(document: Document) -> Variable:
-    levels, parts = (None if document[key] is None else tuple(document[key]) for key in ("levels", "parts"))
-    return Variable(parse_expression(document["code"]), levels, parts, dict(document["states"]))
+    levels, parts, shares = (
+        None if document.get(key) is None else tuple(document[key]) for key in ("levels", "parts", "shares")
+    )
+    return Variable(parse_expression(document["code"]), levels, parts, dict(document["states"]), shares)
+
+
+def _encode_filler(filler: Filler) -> Document:
+    arrays = {"means": pack(filler.means), "covariance": pack(filler.covariance), "n_related": len(filler.covariance)}
+    return {"variables": list(map(_encode_variable, filler.variables))} | arrays
+
+
+def _decode_filler(document: Document) -> Filler:
+    variables, count = tuple(map(_decode_variable, document["variables"])), document["n_related"]
+    means = unpack(document["means"], sum(variable.width for variable in variables))
+    return Filler(variables, means, unpack(document["covariance"], count, count))
 
 
 def _fields(part: Any) -> Document:
@@ -139,7 +154,7 @@ def _encode_recipe(recipe: Recipe) -> Document:
     random = [random_storage.encode_term(term, _encode_variable) for term in recipe.random]
     return (
         _fields(recipe)
-        | {"random": random}
+        | {"random": random, "filler": recipe.filler and _encode_filler(recipe.filler)}
         | {key: list(map(_encode_variable, getattr(recipe, key))) for key in _LISTS_OF_VARIABLES}
     )
 
@@ -190,6 +205,7 @@ def _decode_recipe(document: Document) -> Recipe:
         document["positional"],
         strata,
         random,
+        document["filler"] and _decode_filler(document["filler"]),
     )
     require_sound_recipe(recipe)
     return recipe

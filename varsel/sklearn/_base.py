@@ -97,4 +97,4 @@ class SubsetEstimator(EstimatorOptions, MethodOptions, BaseEstimator):
     def _predicted(self, X: Any, linear: bool = False) -> np.ndarray:
         check_is_fitted(self)
         X = features(self, X, list(self._factors), fitting=False)
-        return np.array(self.result_.predict(X, linear=linear, shrunken=self._is_shrunken))
+        return np.array(self.result_.predict(X, linear=linear, shrunken=self._is_shrunken, unseen="average"))
