@@ -22,28 +22,12 @@ from .problem cimport ALIASED, CoreProblem, Links
 from .simd cimport kernels
 from .state cimport State
 from .support cimport resize
-from .tableau cimport (
-    Tableau,
-    change_basis,
-    cholesky,
-    copy,
-    eliminate,
-    exchange,
-    is_swept,
-    release,
-    reserve,
-    row_of,
-    sweep,
-)
+from .tableau cimport Tableau, copy, eliminate, exchange, is_swept, release, row_of, sweep
 from .tree cimport FREE, IN, OUT, Bound, Tree, inherit, shortfall, trim
 from .triangle cimport Triangle
 
 # A pivot under this in a view that has been updated may be mostly rounding error.
 cdef double SUSPECT = 1e-6
-# A term's columns are made orthonormal only if there are at most so many, which keeps the work small.
-cdef int WIDEST = 64
-# Each must have this share of its variation left after those before it, so that rounding is not taken for an alias.
-cdef double LEAST_SHARE = 0.05
 # Rounding in a sweep adds about this much to an RSS, for each column and each unit of a squared coefficient.
 cdef double ROUNDING = 1e-15
 # A variance inflation adds this share of what a squared coefficient does.
@@ -59,13 +43,15 @@ cdef double NEARLY_CLOSED = 1.5
 @cython.final
 @cython.no_gc
 cdef class LeastSquaresBound(Bound):
-    """The nodes hold `relaxed` if it is given: a problem in which no model fits worse than it does in the tree's."""
+    """The nodes hold `relaxed` if it is given: a problem in which no model fits worse than it does in the tree's.
+
+    It has the same terms, and each model has the same size there, but its columns may be others.
+    """
 
     # The first scores the models that are offered, and the second gives the views.
     cdef State state, bounding
     cdef Triangle triangle
     cdef PerspectiveBound perspective
-    cdef Tableau block
     cdef LeastSquaresNode* nodes
     cdef const double* thresholds
     cdef double* importances
@@ -76,18 +62,18 @@ cdef class LeastSquaresBound(Bound):
     cdef bint can_saturate
 
     def __cinit__(self, Tree tree, bint can_saturate, CoreProblem relaxed=None):
-        cdef CoreProblem problem = tree.problem
+        cdef CoreProblem problem = tree.problem if relaxed is None else relaxed
+        self.problem = problem
         self.can_saturate, self.thresholds = can_saturate, tree.thresholds
-        self.state, self.triangle = State(problem), Triangle(problem.n_columns, tree.halt)
-        self.bounding = self.state if relaxed is None or relaxed is problem else State(relaxed)
-        self.perspective = PerspectiveBound(tree, self.triangle)
+        self.state, self.triangle = State(tree.problem), Triangle(problem.n_columns, tree.halt)
+        self.bounding = self.state if problem is tree.problem else State(problem)
+        self.perspective = PerspectiveBound(tree, problem, self.triangle)
         self.importances, self.wanted = self.arena.doubles(problem.n_terms), self.arena.flags(problem.n_terms)
         self.columns = self.arena.ints(problem.n_columns)
         self.nodes = <LeastSquaresNode*>self.arena.take((problem.n_free + 2) * sizeof(LeastSquaresNode))
 
     def __dealloc__(self):
         cdef int depth
-        release(&self.block)
         for depth in range(self.n_levels):
             release(&self.nodes[depth].none)
             release(&self.nodes[depth].all)
@@ -147,31 +133,10 @@ cdef class LeastSquaresBound(Bound):
             if self.bounding is not self.state:
                 self.bounding.move_to(self.wanted)
             self.bounding.gather(&node.none, self.columns, self.list_free_columns())
-            if not self.problem.plain:
-                self.orthonormalise(&node.none)
             if node.diagonal == NULL and self.saturates(node):
                 self.perspective.take_ridge(node)
         node.sizes.low = max(node.sizes.low, node.none.size + 1)
         node.has_all, node.sizes.floor = False, 0  # a floor comes with the next `all`
-        return 0
-
-    cdef int orthonormalise(self, Tableau* t) except -1 nogil:
-        """Replace each term's columns by orthonormal ones, among which a diagonal can be much larger.
-
-        They come from the problem's own cross-products, so every subtree has the same ones.
-        """
-        cdef int i, j, width, first = 0
-        while first < t.m:
-            width = self.problem.width(self.problem.term_of[t.column[first]])
-            if 1 < width <= WIDEST:
-                reserve(&self.block, width)
-                for i in range(width):
-                    for j in range(width):
-                        row_of(&self.block, i)[j] = self.problem.gram.at(t.column[first + i], t.column[first + j])
-                if cholesky(&self.block, LEAST_SHARE):
-                    change_basis(t, first, &self.block)
-                self.own_work += 3.0 * width * width * t.m
-            first += width
         return 0
 
     cdef int offer(self, int first, int second) except -1 nogil:
@@ -315,7 +280,7 @@ cdef class LeastSquaresBound(Bound):
         node.steering.branchings += 1
         if self.obstacle >= 0:
             return self.obstacle
-        if self.problem.n_lists:
+        if self.tree.problem.n_lists:
             for j in range(t.m):
                 if self.tree.has_rival(self.problem.term_of[t.column[j]]):
                     return self.problem.term_of[t.column[j]]
@@ -364,7 +329,7 @@ cdef class LeastSquaresBound(Bound):
         cdef const Tableau* grown = &node.none
         cdef int j, m
         for j in range(n):
-            if self.problem.n_lists and self.tree.has_rival(terms[j]):
+            if self.tree.problem.n_lists and self.tree.has_rival(terms[j]):
                 return False
         m = self.move_last(node)
         for j in range(node.none.m - 1, m - 1, -1):

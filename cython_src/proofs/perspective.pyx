@@ -68,8 +68,7 @@ cdef inline bint is_well_conditioned(const LeastSquaresNode* node, int j) noexce
 
 @cython.final
 cdef class PerspectiveBound:
-    def __cinit__(self, Tree tree, Triangle triangle):
-        cdef CoreProblem problem = tree.problem
+    def __cinit__(self, Tree tree, CoreProblem problem, Triangle triangle):
         self.arena, self.tree, self.problem, self.thresholds = Arena(), tree, problem, tree.thresholds
         self.last_barrier = LAST_BARRIER_EACH_SIZE if tree.each_size else LAST_BARRIER
         self.relaxation = Relaxation(problem, not tree.each_size)
@@ -186,10 +185,7 @@ cdef class PerspectiveBound:
             branchings * shortfall(node.sizes, self.thresholds) > STALE * node.steering.price > 0)
 
     cdef void take_ridge(self, LeastSquaresNode* node) noexcept nogil:
-        """Make the problem's ridge the diagonal, unless it is too small or a column is constant.
-
-        A term whose columns were made orthonormal may be left with as little as the ridge over its width.
-        """
+        """Make the problem's ridge the diagonal, unless it is too small or a column is constant."""
         cdef int j, column
         cdef double ridge = RIDGE_SHARE * self.problem.ridge
         if ridge < LEAST_RIDGE:
@@ -197,7 +193,7 @@ cdef class PerspectiveBound:
         for j in range(node.none.m):
             column = node.none.column[j]
             node.point[column] = 0
-            node.own_diagonal[column] = ridge / self.problem.width(self.problem.term_of[column])
+            node.own_diagonal[column] = ridge
             if not node.none.d[j] > node.own_diagonal[column]:
                 return
         node.diagonal, node.steering.fitted_at = node.own_diagonal, 0

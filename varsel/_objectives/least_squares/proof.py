@@ -3,7 +3,10 @@
 from functools import partial
 
 from varsel._core.least_squares_bound import LeastSquaresBound
+from varsel._core.problem import CoreProblem
+from varsel._core.residual_terms import with_residual_terms
 from varsel._core.signs import lagrangian
+from varsel._core.support import Halt
 from varsel._search.running.run import Run
 from varsel._search.subsets.rounds import Proof
 
@@ -23,9 +26,16 @@ def memory_of_proof(run: Run, root_only: bool) -> float:
     return matrix * (3 + depth * (2 if run.problem.aliases else 1)) * run.threads
 
 
+def bounding_problem(problem: CoreProblem, can_saturate: bool, halt: Halt) -> CoreProblem:
+    """The one whose cross-products give the strongest bounds."""
+    if not can_saturate:
+        return with_residual_terms(lagrangian(problem, halt), halt)
+    # A fit to all the columns says nothing about signs where it can be exact, and a ridge bounds the columns as given.
+    return problem if problem.ridge else with_residual_terms(problem, halt)
+
+
 def start_proof(run: Run, *, each_size: bool = False, tolerance: float = 0.0) -> Proof:
-    # A fit to all the columns says nothing where it can be exact.
-    relaxed = None if run.can_saturate else lagrangian(run.core, run.halt)
+    relaxed = bounding_problem(run.core, run.can_saturate, run.halt)
     return Proof(
         run,
         partial(LeastSquaresBound, can_saturate=run.can_saturate, relaxed=relaxed),
