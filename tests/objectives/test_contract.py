@@ -28,6 +28,7 @@ OBJECTIVES = {
     "stratified": ("Surv(start, time, event) ~ {} + strata(s)", {"family": "cox"}),
     "clustered": ("y ~ {}", {"cluster": DATA.index // 3}),
     "clustered classes": ("kind ~ {}", {"family": "multinomial", "cluster": DATA.index // 3}),
+    "imputed": ("cbind(good, bad) ~ {}", {"family": "binomial", "missing": varsel.Impute(m=2)}),
     "survey": ("Surv(time, event) ~ {}", {"family": "cox", "weights": varsel.Survey("w", strata="s")}),
 }
 # What asks for each feature, and which models it allows.
@@ -41,15 +42,21 @@ THOROUGH = ["auto", "exact", "tabu"]
 QUICK = {"predictive": varsel.Predictive(0.02), "relaxed_lasso": varsel.RelaxedLasso(folds=3, n_lambda=20)}
 
 
+def data_of(name):
+    if "missing" not in OBJECTIVES[name][1]:
+        return DATA
+    return DATA.assign(a=DATA["a"].mask(DATA.index < 20), g=DATA["g"].mask(DATA.index % 7 == 0))
+
+
 def select(name, terms, **more):
     formula, options = OBJECTIVES[name]
-    return quietly(varsel.select, formula.format(" + ".join(terms) or "1"), DATA, n_jobs=1, **options | more)
+    return quietly(varsel.select, formula.format(" + ".join(terms) or "1"), data_of(name), n_jobs=1, **options | more)
 
 
 @cache
 def objective(name):
     formula, options = OBJECTIVES[name]
-    prepared = quietly(prepare, Options(**options), DATA, formula=formula.format(" + ".join(TERMS)))
+    prepared = quietly(prepare, Options(**options), data_of(name), formula=formula.format(" + ".join(TERMS)))
     return criterion_problem(prepared).objective
 
 
@@ -59,7 +66,7 @@ def is_robust(name):
 
 def score(name, terms, ridge):
     """A Wald statistic depends on the other candidates, so they stay, and the size keeps them out."""
-    if is_robust(name):
+    if is_robust(name) or name == "imputed":
         return select(name, TERMS, include=list(terms), max_size=len(terms) + ("g" in terms)).score
     return select(name, terms, include=list(terms), ridge=ridge).score
 

@@ -35,7 +35,7 @@ def remark_on_doubts(record: Record, problem: Problem, options: Options, notes: 
 
 def _weights_multiply_the_evidence(problem: Problem) -> bool:
     """An error variance or a dispersion takes up their scale, or has been given with that in mind."""
-    return not (problem.has(Trait.SUMS_OF_SQUARES) or problem.has(Trait.QUASI))
+    return not (problem.objective.family.least_squares or problem.has(Trait.QUASI))
 
 
 def _repeats(response: Response) -> np.ndarray:

@@ -163,6 +163,13 @@ class Design:
             part.matrix = self.matrix.on_rows(rows) if isinstance(self.matrix, Products) else self.matrix[rows]
         return part
 
+    def with_sample(self, sample: Any) -> "Design":
+        """With other values in the same variables and rows."""
+        other = copy.copy(self)
+        other.sample = sample
+        _, other.matrix = other._assemble()
+        return other
+
     def find_terms(self, option: str, given: Any) -> list[int]:
         """The numbers of the terms that an option names."""
         places = self.candidates.find(option, given)

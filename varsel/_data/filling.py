@@ -12,8 +12,6 @@ import numpy as np
 
 from varsel._data.variables import Variable
 
-# The covariances are kept for at most this many columns. The gaps of any others get their means.
-MOST_COLUMNS = 300
 # A column that differs from its usual value in fewer rows than this would give those rows away by its covariances.
 _LEAST_ROWS = 5
 # Added to the correlations' diagonal, since a factor's dummies are collinear.
@@ -21,6 +19,10 @@ _RIDGE = 1e-6
 
 # Gives a variable's values on the rows, or None if they are not to be had.
 Reader = Callable[[Variable], np.ndarray | None]
+
+
+def are_rare(columns: np.ndarray) -> np.ndarray:
+    return (columns != np.median(columns, axis=0)).sum(axis=0) < _LEAST_ROWS
 
 
 class Doubt(NamedTuple):
@@ -40,16 +42,16 @@ class Filler:
     covariance: np.ndarray
 
     @staticmethod
-    def learn(variables: Sequence[Variable], tables: Iterable[np.ndarray]) -> "Filler":
-        """From the variables' columns in each of some complete tables."""
+    def learn(variables: Sequence[Variable], tables: Iterable[np.ndarray], most: int) -> "Filler":
+        """From the variables' columns in each of some complete tables. At `most` so many get covariances."""
         ends = list(accumulate(variable.width for variable in variables))
-        count = max((end for end in ends if end <= MOST_COLUMNS), default=0)
+        count = max((end for end in ends if end <= most), default=0)
         means, covariances, is_rare = [], [], np.zeros(count, bool)
         for columns in tables:
             means.append(columns.mean(axis=0))
             centred = columns[:, :count] - means[-1][:count]
             covariances.append(centred.T @ centred / len(centred))
-            is_rare |= (centred != np.median(centred, axis=0)).sum(axis=0) < _LEAST_ROWS
+            is_rare |= are_rare(centred)
         covariance = np.mean(covariances, axis=0)
         is_shown = np.outer(~is_rare, ~is_rare) | np.eye(count, dtype=bool)
         return Filler(tuple(variables), np.mean(means, axis=0), covariance * is_shown)

@@ -15,7 +15,7 @@ _COSTLY = 0.1
 LEAST_ROWS = 3
 
 
-def _listed(counts: dict[str, int]) -> str:
+def listed(counts: dict[str, int]) -> str:
     ranked = sorted(((count, name) for name, count in counts.items() if count), key=lambda x: (-x[0], x[1]))
     return some_of([f"{name!r} ({count_of(count, 'row')})" for count, name in ranked], 5)
 
@@ -47,21 +47,21 @@ class Tally:
         if weightless := self.read - self.incomplete - self.kept:
             notes.append(f"Dropped {count_of(weightless, 'row')} with a weight of zero.")
         if self.kept < LEAST_ROWS:
-            cause = f" Values are missing in {_listed(self.gaps)}: fill them in, or leave those columns out."
+            cause = f" Values are missing in {listed(self.gaps)}: fill them in, or leave those columns out."
             raise DataError(
                 f"The data have {count_of(self.kept, 'usable row')}, and at least {LEAST_ROWS} are needed."
                 + (cause if self.incomplete else " Rows with zero weights do not count." * bool(weightless))
             )
         if self.incomplete:
             notes.append(
-                f"Dropped {self.incomplete:,} of {self.read:,} rows for missing values in {_listed(self.gaps)}."
+                f"Dropped {self.incomplete:,} of {self.read:,} rows for missing values in {listed(self.gaps)}."
             )
             notes.incomplete_rows = notes[-1], self.incomplete / self.read
         if (cost := self.possible - self.kept) >= _COSTLY * self.possible:
             notes.warn(
                 MissingDataWarning,
-                f"Missing values in the candidates cost {cost:,} of {self.possible:,} rows: {_listed(self.costs)}. "
-                "To keep those rows, fill the values in or leave the columns out.",
+                f"Missing values in the candidates cost {cost:,} of {self.possible:,} rows: {listed(self.costs)}. "
+                "To keep those rows, pass missing='impute', or leave the columns out.",
             )
 
 
@@ -91,10 +91,10 @@ class RowFilter:
         # The rows that count unless a candidate has a gap there.
         self.possible = self._complete if weights is None else self._complete & (weights != 0)
 
-    def usable(self, candidates: dict[str, np.ndarray], missing: str) -> tuple[np.ndarray, Tally]:
+    def usable(self, candidates: dict[str, np.ndarray], missing: object) -> tuple[np.ndarray, Tally]:
         gaps = {name: int(mask.sum()) for name, mask in (self._essential | candidates).items()}
         if missing == "raise" and any(gaps.values()):
-            raise DataError(f"Values are missing in {_listed(gaps)}. Fill them in, or pass missing='drop'.")
+            raise DataError(f"Values are missing in {listed(gaps)}. Fill them in, or pass missing='drop'.")
         complete = self._complete.copy()
         for mask in candidates.values():
             complete &= ~mask

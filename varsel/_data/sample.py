@@ -1,8 +1,9 @@
 """The values of a call's variables on the rows that count."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -22,6 +23,7 @@ from varsel._data.folds import (
     splits_by,
     units_of,
 )
+from varsel._data.gaps import Gaps, made_by_formula
 from varsel._data.random_terms import RandomReader, units_of_groups
 from varsel._data.recipe import Recipe
 from varsel._data.relatives import kinship_matrix
@@ -30,7 +32,7 @@ from varsel._data.rows import RowFilter
 from varsel._data.table import Table, dense, is_sparse
 from varsel._data.units import SamplingUnits
 from varsel._data.variables import Variable, label_of, require_finite
-from varsel._formula.syntax import Name
+from varsel._formula.syntax import Name, Node
 from varsel._options.options import Options
 from varsel._support.errors import DataError, FormulaError, Notes, OptionError, names_of
 from varsel._support.machine import require_memory
@@ -78,6 +80,10 @@ class Reading:
         block = table.block(places)
         gaps = {variable.label: variable.missing(values) for variable, values in learnt.values()}
         gaps |= _gaps_in_block(block, places, table, wanted)
+        # Whether any candidate has a gap that is left to imputation.
+        self._may_have_gaps = options.imputation is not None and any(mask.any() for mask in gaps.values())
+        if self._may_have_gaps:
+            gaps = made_by_formula(learnt, table)
         random = RandomReader(candidates.expansion.bars, table, wanted)
         gaps |= random.gaps
         keep, self.tally = row_filter.usable(gaps, options.missing)
@@ -112,11 +118,17 @@ class Reading:
         parts = [block_values(block, self.variable, self.values).T for block in blocks]
         return np.concatenate([np.empty((0, len(self.y))), *parts]).T
 
+    @cached_property
+    def _place_of(self) -> dict[Node, int]:
+        return {node: at for at, node in enumerate(self._nodes)}
+
+    def values_of(self, variable: Variable) -> np.ndarray:
+        return self.values(self._place_of[variable.node])
+
     def columns_of(self, recipe: Recipe) -> np.ndarray:
-        """Those of a model that was made from these rows, or from some of them."""
-        place_of = {node: at for at, node in enumerate(self._nodes)}
-        places = [place_of[variable.node] for variable in recipe.variables]
-        return self.block_values(*(tuple((places[at], whole) for at, whole in block) for block in recipe.blocks))
+        """Those of a model that was made from these rows, or from some of them. It fills gaps as it would new rows'."""
+        values, _ = recipe.filled(list(map(self.values_of, recipe.variables)), self.values_of)
+        return recipe.columns(values, len(self.y))
 
 
 class Sample(Reading):
@@ -148,6 +160,34 @@ class Sample(Reading):
             self.units = units_of(options.cross_validation.folds, self.splits)
         if self.dependence:
             self.units = self.dependence.units(self.units)
+        self.gaps = self._find_gaps(table) if self._may_have_gaps else None
+        # Where the data are tables that were completed elsewhere, the sample of each.
+        self.completions: Sequence[Sample] = ()
+
+    def _find_gaps(self, table: Table) -> Gaps | None:
+        if is_sparse(self.block):
+            purpose = f"Imputing a sparse matrix of {len(self.y):,} rows by {len(self.in_block):,} columns"
+            require_memory(8.0 * len(self.y) * len(self.in_block), purpose, "Fill the gaps in yourself.")
+            self.block = dense(self.block)
+        nodes = {at: self._nodes[at] for at in sorted([*self.in_block, *self.learnt])}
+        return Gaps.find(
+            nodes, lambda at: self.variable(at).missing(self.values(at)), table, self.used_rows, set(self.in_block)
+        )
+
+    @property
+    def is_imputed(self) -> bool:
+        return self.gaps is not None or bool(self.completions)
+
+    def completed(self, donors: dict[str, np.ndarray]) -> "Sample":
+        """Where the gaps of each column have the values of these rows."""
+        gaps, whole = self.gaps, copy.copy(self)
+        assert gaps is not None
+        whole.gaps, whole.block = None, self.block.copy(order="F")
+        for at, place in self.in_block.items():
+            if (name := gaps.sources[at][0]) in donors:
+                whole.block[gaps.rows[name], place] = self.block[donors[name], place]
+        whole.learnt = {at: (own[0], gaps.completed(at, *own, donors)) for at, own in self.learnt.items()}
+        return whole
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_table": None}  # it has columns that no other process needs
@@ -162,6 +202,8 @@ class Sample(Reading):
         part.observed = observed = self.observed.on_rows(rows)
         part.y, part.weights, part.offset = observed.y, observed.weights, observed.offset
         part.learnt = {at: (variable, values[rows]) for at, (variable, values) in self.learnt.items()}
+        part.gaps = self.gaps and self.gaps.on_rows(rows)
+        part.completions = [sample.on_rows(rows) for sample in self.completions]
         part.random = tuple(term.on_rows(rows) for term in self.random)
         part.dependence = self.dependence and self.dependence.on_rows(rows)
         if self.kinship is not None:

@@ -27,6 +27,17 @@ class RandomEstimates:
 
 
 @dataclass(frozen=True)
+class Pooling:
+    """What estimates add that were pooled over m imputations. The lists have an entry for each of `params`."""
+
+    m: int
+    # Barnard and Rubin's degrees of freedom.
+    df: list[float]
+    # The fractions of missing information.
+    fmi: list[float]
+
+
+@dataclass(frozen=True)
 class Estimates:
     # The places, among the model's columns, of those that are not aliased.
     kept: list[int]
@@ -58,15 +69,23 @@ class Estimates:
     # of freedom that they give it.
     cov_type: str | None = None
     df_clusters: int | None = None
+    pooling: Pooling | None = None
 
     @property
     def has_t_tests(self) -> bool:
-        return self.scale_is_estimated or self.df_clusters is not None
+        return self.scale_is_estimated or self.df_clusters is not None or self.pooling is not None
 
     @property
     def df_tests(self) -> int:
         """Those of t and F tests, unless each parameter has its own."""
         return self.df_clusters or self.df_resid
+
+    @property
+    def df_by_parameter(self) -> Any:
+        """One number, or in a linear mixed model and after imputation one for each."""
+        if self.pooling:
+            return np.array(self.pooling.df)
+        return self.df_tests if self.random is None or self.random.df is None else self.random.df
 
     @property
     def aic(self) -> float:

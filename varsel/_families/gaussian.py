@@ -43,9 +43,10 @@ def f_test(estimates: Estimates) -> tuple[float, float]:
 
     if not (size := len(estimates.kept)):
         return math.nan, math.nan
-    if estimates.cov_type:
+    if estimates.cov_type or estimates.pooling:
         statistic = _wald_statistic(estimates) / size
-        return statistic, float(fdtrc(size, estimates.df_tests, statistic))
+        df = min(estimates.pooling.df[-size:]) if estimates.pooling else estimates.df_tests
+        return statistic, float(fdtrc(size, df, statistic))
     with np.errstate(all="ignore"):
         statistic = float(np.divide(estimates.null_deviance - estimates.deviance, size * estimates.scale))
     return statistic, float(fdtrc(size, estimates.df_resid, max(statistic, 0)))

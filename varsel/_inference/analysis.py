@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varsel._conclusion.pooled import pooled_reml
 from varsel._data.design import Design
 from varsel._data.random_terms import are_crossed
 from varsel._data.table import dense
 from varsel._families.estimates import linear_predictor
+from varsel._imputation.fitting import RepeatedFit
+from varsel._imputation.new_rows import for_new_rows
 from varsel._inference import splitting, validation
 from varsel._inference.posterior import posterior
 from varsel._inference.resampling import Resampler, repeat_where_possible
@@ -34,7 +37,9 @@ from varsel._support.machine import single_threaded_blas
 
 def analyse(prepared: Prepared, method: Method, n_each: int = 1) -> Result:
     record, design = solve(prepared, method, n_each), prepared.design
-    return Result(record, Analysis(design, prepared.options, method, record) if design.sample.has_rows else None)
+    if not design.sample.has_rows:
+        return Result(record)
+    return Result(record, Analysis(design, prepared.options, method, record, prepared if prepared.imputed else None))
 
 
 def _chosen_on(resampler: Resampler, task: tuple[np.ndarray, int]) -> tuple[int, ...]:
@@ -49,6 +54,12 @@ class Analysis:
     options: Options
     method: Method
     record: Record
+    # With imputations, what was searched, so that they need not be drawn again.
+    pooled: Prepared | None = None
+
+    @property
+    def imputed(self) -> RepeatedFit | None:
+        return self.pooled.imputed if self.pooled else None
 
     def chosen(self) -> list[int]:
         """The numbers of the chosen terms."""
@@ -57,22 +68,37 @@ class Analysis:
     def is_intact(self) -> bool:
         """Whether the chosen columns are still what the model was fitted to."""
         rows = self.record.rows
-        return rows is not None and np.array_equal(self.design.model(self.chosen())[1], rows.columns)
+        blocks = self.design.blocks(self.chosen())
+        read = self.imputed.imputations.mean_columns if self.imputed else self.design.sample.block_values
+        return rows is not None and np.array_equal(read(*blocks), rows.columns)
+
+    def pooled_reml(self) -> Record:
+        self._resampler()
+        assert self.imputed is not None
+        return pooled_reml(self.imputed, self.record, self.chosen())
 
     def _resampler(self, independent: bool = False) -> Resampler:
         if not self.is_intact():
             raise DataError("The data have changed since the search. Select again.")
         if independent and self.design.sample.kinship is not None:
             raise OptionError("Held-out rows must be independent of the others, and with kinship they are not.")
+        if independent and self.design.sample.completions:
+            raise OptionError(
+                "Held-out rows must have no part in the imputations of the others, and with Imputed tables they had. "
+                "Select from the incomplete table with missing='impute', which imputes again in each resample."
+            )
         design = self.design
         if (labels := self.method._fold_labels) is not None:
             design = copy.copy(design)
             design.sample = design.sample.in_groups(labels)
         return Resampler(design, replace(self.options, executor=None), self.method)
 
+    def _prepared(self) -> Prepared:
+        return self.pooled or prepare_problem(self.design, self.options, Notes(quiet=True))
+
     def problem(self) -> Problem:
         """Where each model has variances of its own, it is least squares at those of the chosen one."""
-        problem = criterion_problem(prepare_problem(self.design, self.options, Notes(quiet=True)))
+        problem = criterion_problem(self._prepared())
         return expansion_at(problem, self.chosen()) if problem.has(Trait.OWN_VARIANCES) else problem
 
     def _by_candidate(self, values: Any, name: str, otherwise: float = 0.0) -> pd.Series:
@@ -89,6 +115,8 @@ class Analysis:
                 "or method='predictive'."
             )
         design = self._resampler().design
+        if self.imputed:
+            design = self.imputed.imputations.first
         with single_threaded_blas():
             problem = self.problem()
             found = posterior(problem, self.chosen(), method, effort, running.seed, running.threads, running.progress)
@@ -112,7 +140,7 @@ class Analysis:
             coefficients = np.concatenate([intercept, coefficients], axis=-1)
         values = np.asarray(dense(design.matrix[:, columns]), dtype=float)
         details = objective.details(linear_predictor(coefficients, values, objective.has_intercept))
-        recipe = design.recipe(design.own_blocks(terms))
+        recipe = for_new_rows(design.recipe(design.own_blocks(terms)), design, self.options, self.imputed)
         return Average(inclusion, objective.reported(coefficients), recipe, objective.family, details)
 
     def _draws(self, draw: Callable[[np.random.Generator], Any], count: int, seed: int) -> list[tuple[Any, int]]:
@@ -151,7 +179,7 @@ class Analysis:
             table[place] = *splitting.summarise(splits, term, n_splits, alpha), count / n_splits
             if design.start[term + 1] == first + 1:
                 deviations[design.candidates.names[place]] = float(
-                    np.std(dense(design.matrix[:, [first]]), dtype=float)
+                    np.nanstd(dense(design.matrix[:, [first]]), dtype=float)
                 )
         frame = pd.DataFrame(table, design.candidates.names, [*splitting.Summary._fields, "frequency"])
         frame.attrs = {"n_degenerate": n_splits - len(splits), "alpha": alpha, "standard_deviations": deviations}

@@ -34,7 +34,7 @@ def _searches(analysis: Analysis, seconds: float) -> Iterator[Selection]:
     def up_to(size: int, method: Method, share: float) -> Selection:
         limit = share * max(0.0, deadline - time.monotonic())
         options = replace(analysis.options, n_best=1, time_limit=limit, progress=False, executor=None)
-        prepared = Prepared(design, replace(problem, max_size=size), options, Notes(quiet=True), 0.0)
+        prepared = Prepared(design, replace(problem, max_size=size), options, Notes(quiet=True), 0.0, analysis.imputed)
         found = solve(prepared, method).selection
         if found.stopped_by == "interrupt":
             raise KeyboardInterrupt

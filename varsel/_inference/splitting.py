@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from varsel._inference.pooled_tests import pooled_tests
 from varsel._inference.resampling import Resampler
 from varsel._inference.term_tests import TermTest, f_tail, tests_of_terms
 
@@ -35,7 +36,8 @@ class Summary(NamedTuple):
 def one_split(resampler: Resampler, task: tuple[tuple[np.ndarray, np.ndarray], int]) -> dict[int, TermTest]:
     (choosing, testing), seed = task
     terms = resampler.select(choosing, seed, len(testing) - _SPARE_ROWS)
-    return tests_of_terms(resampler, terms, testing, seed)
+    test = pooled_tests if resampler.design.sample.is_imputed else tests_of_terms
+    return test(resampler, terms, testing, seed)
 
 
 def combined(pvalues: np.ndarray, n_splits: int) -> np.ndarray:

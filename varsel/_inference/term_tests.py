@@ -34,7 +34,7 @@ def f_tail(statistic: np.ndarray | float, width: int, df: np.ndarray | float) ->
     return fdtrc(width, df, statistic)
 
 
-def _places(fit: Estimates, n_columns: int) -> np.ndarray:
+def places_of(fit: Estimates, n_columns: int) -> np.ndarray:
     """By linear predictor and column, the place of the coefficient among the parameters, or -1 if it is aliased."""
     places = np.full((fit.n_predictors, n_columns), -1)
     places[:, fit.kept] = fit.coefficients(np.arange(len(fit.params)))[..., int(fit.intercept) :]
@@ -49,7 +49,7 @@ class _Model:
         self.objective = resampler.objective(rows)
         refit = self.objective.fit(columns[rows], columns.shape[1])
         self.fit, self.unbounded = refit.estimates, refit.unbounded
-        self.places = _places(self.fit, columns.shape[1])
+        self.places = places_of(self.fit, columns.shape[1])
         self.scale = max(self.fit.scale, 1e-300)  # an exact fit has none
         self.units = resampler.design.sample.units.on_rows(rows)
 
@@ -123,7 +123,7 @@ class _Model:
         for group in np.unique(groups):
             rows = self.rows[groups != group]
             fit = self.resampler.objective(rows).fit(self.columns[rows], self.columns.shape[1]).estimates
-            estimates.append(np.append(fit.params, np.nan)[_places(fit, self.columns.shape[1])])
+            estimates.append(np.append(fit.params, np.nan)[places_of(fit, self.columns.shape[1])])
         return np.array(estimates)
 
 

@@ -29,6 +29,7 @@ from varsel._options.declaration import (
     of_model,
     of_search,
 )
+from varsel._options.imputation import Impute, check_missing
 from varsel._support.checks import check_integer, check_number
 from varsel._support.errors import OptionError, nearest
 from varsel._support.executors import check_executor
@@ -234,12 +235,14 @@ class Options(EstimatorOptions):
         has a random effect whose covariance is proportional to it. It is for the Gaussian family only.""",
         "a table with a row and a column for each row of FILE",
     )
-    missing: str = of_model(
+    missing: str | Impute = of_model(
         "drop",
-        choice(["drop", "raise"], '{"drop", "raise"}'),
-        """Whether a row with a missing value is dropped, or is an error. All models are compared on the same rows, so a
-        row is dropped even if its gap is in a candidate that is not chosen.""",
-        "drop, to leave out rows with missing values, or raise, to refuse them",
+        Kind("name", '{"drop", "raise", "impute"} or Impute', check_missing),
+        """Whether a row with a missing value is dropped, is an error, or has its gaps imputed. All models are compared
+        on the same rows, so a row is dropped even if its gap is in a candidate that is not chosen. ``"impute"`` keeps
+        it: one search serves 20 imputations of the candidates, and the estimates are pooled. `Impute` sets their
+        number. A row without a response is always dropped.""",
+        "drop, to leave out rows with missing values; raise, to refuse them; or impute, for multiple imputation",
     )
     n_best: int = of_search(
         10,
@@ -315,6 +318,12 @@ class Options(EstimatorOptions):
     @property
     def model_family(self) -> Family:
         return family_named(self.family, self.link)
+
+    @property
+    def imputation(self) -> Impute | None:
+        if isinstance(self.missing, Impute):
+            return self.missing
+        return Impute() if self.missing == "impute" else None
 
     @property
     def robust_option(self) -> str | None:

@@ -83,7 +83,7 @@ def _from_version_2(old: Document) -> Document:
         "version": 3,
         "link": None,
         "recipe": old["recipe"] | in_recipes,
-        "estimates": old["estimates"] | dict.fromkeys(["random", "cov_type", "df_clusters"]),
+        "estimates": old["estimates"] | dict.fromkeys(["random", "cov_type", "df_clusters", "pooling"]),
         "average": old["average"] and old["average"] | {"recipe": old["average"]["recipe"] | in_recipes},
         "rows": old["rows"] and old["rows"] | {"random": []},
     }

@@ -111,7 +111,8 @@ class Prediction(Statistics):
         slopes = np.zeros(rows.columns.shape[1])
         slopes[self._estimates.kept] = self._estimates.coefficients()[int(self._estimates.intercept) :]
         variance = self.scale * variance + self._record.recipe.variance_of_filling(rows, slopes)
-        margin = self._critical_value(alpha) * np.sqrt(variance)
+        df = self._estimates.df_tests if interval == "prediction" else self._estimates.df_by_parameter
+        margin = self._critical_value(alpha, np.min(df, initial=self._estimates.df_tests)) * np.sqrt(variance)
         ends = {"fit": predictor, "lower": predictor - margin, "upper": predictor + margin}
         return pd.DataFrame({name: on_scale(values, details) for name, values in ends.items()}, rows.labels)
 

@@ -253,6 +253,8 @@ class Result(Prediction, Uncertainty):
         """
         if not (self._record.recipe.random and self._family.least_squares):
             raise OptionError("reml() is for linear mixed models, with a random term such as (1 | g) in the formula.")
+        if self._estimates.pooling:
+            return Result(self._search.pooled_reml(), self._analysis)
         return Result(by_reml(self._record, self._rows), self._analysis)
 
     def to_statsmodels(self) -> Any:
@@ -262,7 +264,7 @@ class Result(Prediction, Uncertainty):
         take new rows as they are in the data, and read the formula's offset from them. A least-squares model is the
         exception: its response, and so its predictions, have the offset taken off.
 
-        It needs the rows of the data, and a model without a `ridge` or random effects.
+        It needs the rows of the data, and a model without a `ridge`, random effects or imputation.
 
         Returns
         -------
@@ -282,6 +284,8 @@ class Result(Prediction, Uncertainty):
             )
         if self._record.recipe.random:
             raise OptionError("to_statsmodels() cannot give a model with random effects.")
+        if self._estimates.pooling:
+            raise OptionError("statsmodels has no results for estimates that were pooled over imputations.")
         if not len(self._estimates.params):
             raise OptionError("The model has neither terms nor an intercept, and statsmodels needs a coefficient.")
         optional_module("statsmodels.api", "to_statsmodels()")

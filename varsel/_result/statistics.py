@@ -149,24 +149,18 @@ class Statistics:
         with np.errstate(all="ignore"):
             return self._estimates.params / self._errors
 
-    @property
-    def _df_of_tests(self) -> Any:
-        """One number, or in a linear mixed model one for each coefficient."""
-        random = self._estimates.random
-        return self._estimates.df_tests if random is None or random.df is None else random.df
-
     @cached_property
     def _pvalues(self) -> np.ndarray:
         from scipy.special import ndtr, stdtr
 
         tails = -np.abs(self._statistics)
-        return 2 * (stdtr(self._df_of_tests, tails) if self._estimates.has_t_tests else ndtr(tails))
+        return 2 * (stdtr(self._estimates.df_by_parameter, tails) if self._estimates.has_t_tests else ndtr(tails))
 
-    def _critical_value(self, alpha: float) -> Any:
+    def _critical_value(self, alpha: float, df: Any) -> Any:
         from scipy.special import ndtri, stdtrit
 
         check_number("alpha", alpha, most=1)
-        return -(stdtrit(self._df_of_tests, alpha / 2) if self._estimates.has_t_tests else ndtri(alpha / 2))
+        return -(stdtrit(df, alpha / 2) if self._estimates.has_t_tests else ndtri(alpha / 2))
 
     @property
     def params(self) -> Values:
@@ -225,7 +219,8 @@ class Statistics:
         x4         0.78  1.24
         x9         0.69  1.09
         """
-        params, margin = self._estimates.params, self._critical_value(alpha) * self._errors
+        params = self._estimates.params
+        margin = self._critical_value(alpha, self._estimates.df_by_parameter) * self._errors
         return pd.DataFrame({0: params - margin, 1: params + margin}, self._names)
 
     def cov_params(self) -> pd.DataFrame:

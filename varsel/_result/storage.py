@@ -15,7 +15,7 @@ import pandas as pd
 from varsel._data.filling import Filler
 from varsel._data.recipe import Recipe
 from varsel._data.variables import Variable
-from varsel._families.estimates import Estimates
+from varsel._families.estimates import Estimates, Pooling
 from varsel._families.registry import family_named
 from varsel._families.response import Response
 from varsel._files.atomic import write_text
@@ -180,6 +180,7 @@ def encode(record: Record) -> Document:
         "estimates": _fields(estimates)
         | {"params": estimates.params.tolist(), "centre": estimates.centre.tolist()}
         | {"unscaled_covariance": pack(estimates.unscaled_covariance)}
+        | {"pooling": estimates.pooling and _fields(estimates.pooling)}
         | {"random": estimates.random and random_storage.encode_estimates(estimates.random)},
         "aliasing": record.aliasing and {key: pack(values) for key, values in _fields(record.aliasing).items()},
         "selection": _fields(selection)
@@ -249,6 +250,7 @@ def _decode_record(document: Document) -> Record:
         "params": np.array(stored["params"], float).reshape(k),
         "centre": np.array(stored["centre"], float).reshape(len(stored["kept"])),
         "unscaled_covariance": unpack(stored["unscaled_covariance"], k, k),
+        "pooling": stored["pooling"] and Pooling(**stored["pooling"]),
         "random": random_storage.decode_estimates(stored["random"], recipe.random, k),
     }
     return Record(

@@ -78,6 +78,11 @@ def _verdict(record: Record) -> str:
     if selection.proven and record.cv:
         size = count_of(record.cv.table[record.cv.chosen][0], "column")
         return f"Proven best of its size: no model of at most {size} fits better. The size itself is an estimate."
+    if selection.proven and record.estimates.pooling:
+        return (
+            f"Proven best for these imputations: no model that the constraints allow has a lower pooled "
+            f"{selection.criterion}. Other imputations of the same data could choose another model."
+        )
     if selection.proven:
         return f"Proven best: no model that the constraints allow has a lower {selection.criterion}."
     text = _STOPPED.get(selection.stopped_by, "") + "Not proven best" + " of its size" * bool(record.cv)
@@ -134,7 +139,8 @@ def _coefficients(fit: Statistics, record: Record, alpha: float) -> list[list[st
         "": list(fit._names.get_level_values(-1)),
         "coef": column(params, 4, np.fmax(np.abs(params), errors)),
         "std err": column(errors, 3),
-        **({"df": [f"{df:.1f}" for df in fit._df_of_tests]} if np.ndim(fit._df_of_tests) else {}),
+        **({"fmi": [f"{fmi:.2f}" for fmi in estimates.pooling.fmi]} if estimates.pooling else {}),
+        **({"df": [f"{df:.1f}" for df in estimates.df_by_parameter]} if np.ndim(estimates.df_by_parameter) else {}),
         letter: column(fit._statistics, 3, ()),
         f"P>|{letter}|": column(fit._pvalues, 3, ()),
     }

@@ -17,7 +17,7 @@ from varsel._tall.moments import Sums, key_of
 class PseudoSample:
     """Offers what a `Sample` does. With an intercept its columns are centred, and `means_of` tells by how much."""
 
-    has_rows = False
+    has_rows = is_imputed = False
     index, offset, kinship, dependence, array_offset = None, None, None, None, False
     random_terms, random = (), ()
 
