@@ -1,7 +1,12 @@
 """What the searches need from their surroundings: memory, a signal to stop, and random numbers."""
 
+import mmap
+
 cimport cython
 from libc.stdlib cimport calloc, free, realloc
+
+# A block of this many bytes comes straight from the system. calloc might recycle one, and clear all its pages.
+cdef size_t LARGE = 1 << 21
 
 
 @cython.no_gc
@@ -12,11 +17,21 @@ cdef class Arena:
         self.blocks = []
 
     def __dealloc__(self):
-        for address in self.blocks or ():
-            free(<void*><size_t>address)
+        for block in self.blocks or ():
+            if isinstance(block, int):
+                free(<void*><size_t>block)
 
     cdef void* take(self, size_t size) except NULL:
-        cdef void* block = calloc(size + 256, 1)
+        cdef unsigned char[::1] pages
+        cdef void* block
+        if size >= LARGE:
+            try:
+                pages = mapping = mmap.mmap(-1, size + 256, access=mmap.ACCESS_COPY)
+            except (OSError, OverflowError):
+                raise MemoryError(f"could not allocate {size:,} bytes") from None
+            self.blocks.append(mapping)
+            return aligned(&pages[0])
+        block = calloc(size + 256, 1)
         if block == NULL:
             raise MemoryError(f"could not allocate {size:,} bytes")
         self.blocks.append(<size_t>block)
