@@ -1,11 +1,11 @@
 """The branch and bound for likelihoods, against a fit of every model."""
 
-import itertools
 import math
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
+from enumeration import check_proofs, every_model
 from family_samples import dataset
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,12 +13,9 @@ from likelihoods import FAMILIES, with_response
 from problems import correlated, frame_of, quietly
 
 import varsel
-from varsel._core.pool import Pool
 from varsel._objectives.maximum_likelihood import proof as likelihood_proof
 from varsel._options.options import Options
 from varsel._pipeline import prepare
-from varsel._problem.fitting import ModelFitter
-from varsel._search.running.run import Run
 from varsel._search.subsets import rounds
 
 CRITERIA = ["bic", "aic", "aicc", "ebic", varsel.Penalty(lambda k: 2 * k + 4 * (k % 2))]
@@ -63,41 +60,6 @@ def random_problem(seed, family, n_columns=6, link=None):
     return quietly(prepare, Options(**options), data, formula=f"{left} ~ {side}").problem, options["n_best"]
 
 
-def every_model(problem):
-    """The size and score of each model within the limits, best first, without the criterion's constant."""
-    free, fits = problem.layout.free.tolist(), {}
-    fitter = ModelFitter(problem, range(len(problem.layout)))
-    for subset in itertools.chain.from_iterable(itertools.combinations(free, k) for k in range(len(free) + 1)):
-        if set(problem.layout.closure(subset)) == {*subset, *problem.layout.forced}:
-            terms, size, share = fitter(subset)
-            if problem.min_size <= size <= problem.max_size:
-                fits[terms] = size, problem.scoring.score(size, share) - problem.scoring.constant
-    return sorted((fit for fit in fits.values() if fit[1] < math.inf), key=lambda fit: fit[1])
-
-
-def proof_of(problem, n_best, **options):
-    """It starts from an empty pool, so that it must find the models as well as prove them."""
-    run = Run(problem, Pool(problem.core, n_best), 0, None, np.ones(problem.n_rows, dtype=bool))
-    return problem.objective.proof(run, **options), run.pool
-
-
-def check(problem, n_best):
-    expected, close = every_model(problem), {"abs": 1e-6 * problem.scoring.slope[0]}
-    proof, pool = proof_of(problem, n_best)
-    while not proof.advance(proof.work + 1):
-        assert not proof.failed
-        assert proof.lower_bound <= expected[0][1] + close["abs"]
-    assert [model[3] for model in pool.best()] == pytest.approx([score for _, score in expected[:n_best]], **close)
-
-    proof, pool = proof_of(problem, 1, each_size=True)
-    assert proof.advance()
-    assert {size: score for _, size, _, score in pool.best_by_size()} == pytest.approx(dict(expected[::-1]), **close)
-
-    proof, pool = proof_of(problem, 1, tolerance=3.0)
-    assert proof.advance()
-    assert pool.best_score - 3 - close["abs"] <= proof.lower_bound <= expected[0][1] + close["abs"]
-
-
 @pytest.mark.parametrize("family", FAMILIES)
 @settings(max_examples=settings().max_examples // 4)
 @given(seed=st.integers(0, 2**32 - 1), short_tasks=st.booleans())
@@ -106,14 +68,14 @@ def test_proofs_equal_enumeration(family, seed, short_tasks):
         if short_tasks:
             patch.setattr(rounds, "_LEAST_QUOTA", 1)
             patch.setattr(likelihood_proof, "_FITS_PER_TASK", 0)
-        check(*random_problem(seed, family))
+        check_proofs(*random_problem(seed, family))
 
 
 @pytest.mark.parametrize("link", ["probit", "cloglog"])
 @settings(max_examples=settings().max_examples // 4)
 @given(seed=st.integers(0, 2**32 - 1), family=st.sampled_from(["binomial", "quasibinomial"]))
 def test_proofs_under_other_links_equal_enumeration(link, seed, family):
-    check(*random_problem(seed, family, link=link))
+    check_proofs(*random_problem(seed, family, link=link))
 
 
 def logistic(n=500, p=36):
