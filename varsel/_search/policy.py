@@ -63,6 +63,17 @@ SERIES_BUDGET = 8e10
 # The effort of the tabu searches while the quadratic is still moving.
 EXPANSION_EFFORT = 0.05
 
+# Likelihoods with many rows
+
+# With fewer rows than this, fitting each model costs less than managing passes over the rows.
+_MANY_ROWS = 5000
+# With fewer for each coefficient, the deviance is too far from a quadratic for one to bound it.
+_ROWS_PER_COEFFICIENT = 40
+# What a proof by passes gets: about five seconds,
+_PASSES_BUDGET = 2e10
+# or the work of this many fits of the full model.
+_PASSES_FITS = 3
+
 # Too many columns for their cross-products
 
 # How many terms a round of screening takes for what they would add, and again for all other reasons together.
@@ -88,6 +99,15 @@ def has_to_screen(problem: Problem) -> bool:
 def is_quick_to_prove(problem: Problem) -> bool:
     has_few_columns = problem.has(Trait.QUADRATIC) and problem.columns.n_columns <= FEW_COLUMNS
     return has_few_columns or len(problem.layout.free) <= FEW_TERMS
+
+
+def has_many_rows(problem: Problem) -> bool:
+    n_coefficients = problem.columns.n_columns * problem.n_predictors
+    return problem.n_rows >= max(_MANY_ROWS, _ROWS_PER_COEFFICIENT * n_coefficients) and not has_to_screen(problem)
+
+
+def budget_for_passes(problem: Problem, effort: float) -> float:
+    return effort * max(_PASSES_BUDGET, _PASSES_FITS * problem.objective.work_of_full_fit)
 
 
 def root_work(run: Run) -> float:

@@ -1,7 +1,7 @@
 """Quadratics that agree with a likelihood to second order near a model, so that the core can search it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ _LEAST_CURVATURE = 1e-4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Expansion(LeastSquares):
+class Expansion(LeastSquares):
     """Its dispersion is the likelihood's, so a criterion is linear in its loss."""
 
     slope: float
@@ -32,15 +32,16 @@ class _Expansion(LeastSquares):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _HessianExpansion(_Expansion):
+class _HessianExpansion(Expansion):
     """The core gets the whole Hessian for cross-products, and a column for each coefficient of each predictor."""
 
     source: Objective
     hessian: CoreProducts
     # What turns the core's coefficients into those of the columns of unit variance.
     units: np.ndarray
-    # The intercepts are the first column of this, less the others times those coefficients.
-    intercepts: np.ndarray
+    # The intercepts are the first column of this, less the others times those coefficients. Without it, the expansion
+    # only scores models.
+    intercepts: np.ndarray | None = None
 
     @property
     def columns(self) -> Columns:
@@ -50,6 +51,7 @@ class _HessianExpansion(_Expansion):
         return self.hessian
 
     def in_data_units(self, coefficients: np.ndarray) -> tuple[np.ndarray, Any]:
+        assert self.intercepts is not None
         slopes = coefficients * self.units
         return self.source.in_data_units(np.append(slopes, self.intercepts[:, 0] - self.intercepts[:, 1:] @ slopes))
 
@@ -66,7 +68,7 @@ def weighted_least_squares(objective: Objective, likelihood: Likelihood, predict
         columns = objective.columns.like(whitening=Whitening(len(weights), curvature))
         products = CrossProducts(columns, own + score / np.maximum(curvature, 1e-300))
         slope = products.total * precision
-        expansions.append(_Expansion(family=objective.family, products=products, ridge=objective.ridge, slope=slope))
+        expansions.append(Expansion(family=objective.family, products=products, ridge=objective.ridge, slope=slope))
     return expansions
 
 
@@ -95,7 +97,16 @@ def hessian_quadratic(
         total -= xy[ones] @ intercepts[:, 0]
         xy[slopes] -= hessian[slopes, ones] @ intercepts[:, 0]
     gram[np.diag_indices(p * K)] += objective.ridge
-    varies = np.repeat(objective.products.columns.scales > 0, K) & (gram.diagonal() > 0)
+    expansion = swept_expansion(objective, gram, xy[slopes], total, total * likelihood.precision(deviance))
+    return replace(expansion, intercepts=intercepts)
+
+
+def swept_expansion(
+    objective: Objective, gram: np.ndarray, xy: np.ndarray, total: float, slope: float
+) -> _HessianExpansion:
+    """The loss total - 2 xy'b + b'(gram)b, in coefficients b without the intercepts. It overwrites `gram`."""
+    n_predictors = objective.counts.n_predictors
+    varies = np.repeat(objective.products.columns.scales > 0, n_predictors) & (gram.diagonal() > 0)
     scales = varies / np.sqrt(np.where(varies, gram.diagonal(), 1))
     gram *= scales
     gram *= scales[:, None]
@@ -104,9 +115,8 @@ def hessian_quadratic(
         family=objective.family,
         products=objective.products,
         ridge=objective.ridge,
-        slope=total * likelihood.precision(deviance),
+        slope=slope,
         source=objective,
-        hessian=CoreProducts(Whole(padded(gram)), xy[slopes] * scales / np.sqrt(total), 1.0 * varies, K),
+        hessian=CoreProducts(Whole(padded(gram)), xy * scales / np.sqrt(total), 1.0 * varies, n_predictors),
         units=scales * np.sqrt(total),
-        intercepts=intercepts,
     )

@@ -16,6 +16,9 @@ from varsel._families.estimates import Details
 from varsel._families.likelihood import Likelihood, fitter_values
 from varsel._objectives.maximum_likelihood.expansions import hessian_quadratic, weighted_least_squares
 from varsel._objectives.maximum_likelihood.fit import maximise
+from varsel._objectives.maximum_likelihood.many_rows.in_memory import PassesInMemory
+from varsel._objectives.maximum_likelihood.many_rows.passes import Passes
+from varsel._objectives.maximum_likelihood.many_rows.search import SearchByPasses
 from varsel._objectives.maximum_likelihood.proof import LikelihoodProof, likelihood_bound, memory_of_proof
 from varsel._problem.columns import Columns
 from varsel._problem.objective import Counts, Fit, Objective, Scale, Trait, traits_of
@@ -106,6 +109,16 @@ class MaximumLikelihood(Objective):
 
     def proof(self, run: Run, each_size: bool = False, tolerance: float = 0.0) -> Proof:
         return LikelihoodProof(run, partial(likelihood_bound, self.fitters()), each_size, tolerance)
+
+    def passes(self, run: Run) -> Passes | None:
+        """A subclass has another loss or other rows, so it has none unless it makes its own."""
+        if type(self) is not MaximumLikelihood:
+            return None
+        return PassesInMemory(run, self.columns, self.likelihood, self.ridge)
+
+    def search_by_passes(self, run: Run) -> SearchByPasses | None:
+        passes = self.passes(run)
+        return None if passes is None else SearchByPasses(run, passes)
 
     def memory_of_proof(self, run: Run, root_only: bool = False) -> float:
         return memory_of_proof(run)

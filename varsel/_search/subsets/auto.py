@@ -12,6 +12,7 @@ from varsel._search.method import Method
 from varsel._search.running.run import Run, SearchReport
 from varsel._search.screening.iterative import screen_iteratively
 from varsel._search.screening.safe import can_screen_safely, try_to_prove
+from varsel._search.subsets.by_passes import ByPasses, search_by_passes
 from varsel._search.subsets.exact import EachSize, Exact
 from varsel._search.subsets.rounds import Proof, has_room_to_prove, provable
 from varsel._search.subsets.stepwise import GreedyByFits
@@ -100,6 +101,26 @@ class Auto(SubsetSearch):
             return Exact()._search_by_fits(run)
         if run.problem.has(Trait.QUADRATIC_BOUNDS):
             return self._search_with_quadratic_bounds(run)
+        if (by_passes := search_by_passes(run)) is not None:
+            return self._search_many_rows(run, by_passes)
+        return self._search_and_bound_by_fits(run)
+
+    def _search_many_rows(self, run: Run, by_passes: ByPasses) -> SearchReport:
+        """Without a proof, the search that fits each model follows if it can be afforded."""
+        report = by_passes.search(Tabu(policy.EXPANSION_EFFORT * self.effort))
+        needs_all = run.problem.columns.n_columns <= policy.FEW_COLUMNS
+        claim = by_passes.prove(policy.budget_for_passes(run.problem, self.effort), needs_all=needs_all)
+        if claim.stopped_by == "proof":
+            return replace(claim, restarts=report.restarts)
+        if run.best is None or (policy.can_bound_by_fits(run, self.effort) and not run.halt.is_set()):
+            report = self._search_and_bound_by_fits(run)
+        else:
+            report = by_passes.search(Tabu(self.effort / run.problem.n_predictors))
+        if claim.lower_bound is None or (report.lower_bound is not None and report.lower_bound >= claim.lower_bound):
+            return report
+        return replace(report, lower_bound=claim.lower_bound, bounds=claim.bounds)
+
+    def _search_and_bound_by_fits(self, run: Run) -> SearchReport:
         report = self._heuristics_by_fits(run)
         if run.halt.is_set() or not policy.can_bound_by_fits(run, self.effort):
             return report

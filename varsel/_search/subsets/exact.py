@@ -6,9 +6,10 @@ from typing import ClassVar
 
 from varsel._problem.problem import Problem
 from varsel._search.method import Feature, Method
-from varsel._search.policy import is_quick_to_prove
+from varsel._search.policy import budget_for_passes, is_quick_to_prove
 from varsel._search.running.run import Run, SearchReport
 from varsel._search.screening.safe import can_screen_safely, prove_exactly
+from varsel._search.subsets.by_passes import search_by_passes
 from varsel._search.subsets.rounds import has_room_to_prove, provable
 from varsel._search.subsets.stepwise import Backward, Forward
 from varsel._search.subsets.subset_search import SubsetSearch, by_expansions, sizes_ahead
@@ -18,6 +19,8 @@ from varsel._support.machine import require_memory
 
 # The effort of the tabu search that gives a proof by fits its first models.
 _START_EFFORT = 0.1
+# That of a proof by passes over many rows, before the proof that fits each node takes over.
+_PASSES_EFFORT = 5
 
 EVERY_SIZE = "The models of every size in by_size are proven too."
 
@@ -75,6 +78,11 @@ class Exact(SubsetSearch):
         return _prove(run, tolerance=self.tolerance)
 
     def _search_by_fits(self, run: Run) -> SearchReport:
+        if (by_passes := search_by_passes(run)) is not None:
+            by_passes.search(Tabu(_START_EFFORT))
+            claim = by_passes.prove(budget_for_passes(run.problem, _PASSES_EFFORT), self.tolerance, needs_all=True)
+            if claim.stopped_by != "budget" or (run.halt.is_set() and run.best is not None):
+                return claim
         _require_room(run)
         by_expansions(Tabu(_START_EFFORT), run)
         return _prove(run, tolerance=self.tolerance)

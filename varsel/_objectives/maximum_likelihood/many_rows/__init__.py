@@ -1,0 +1,1 @@
+"""The search and the proof for a likelihood with many rows, which read the rows only in a few passes."""
