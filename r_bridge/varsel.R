@@ -111,7 +111,10 @@ local({
     for (variable in as.list(attr(stats::terms(formula[-2], allowDotAsName = TRUE), "variables"))[-1]) {
       if (is_call_of(variable, c("|", "||")) && !(is_logical(variable[[2]]) && is_logical(variable[[3]]))) {
         text <- deparse1(variable)
-        refuse("varsel cannot fit the random effect (", text, "). For a logical 'or', write I(", text, ").")
+        refuse(
+          "An lm has no place for the random effect (", text, "). Call varsel$select through reticulate. ",
+          "For a logical 'or', write I(", text, ")."
+        )
       }
     }
   }

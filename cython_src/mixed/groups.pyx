@@ -58,3 +58,12 @@ def add_lower_products(const Py_ssize_t[::1] start, const Py_ssize_t[::1] column
                 target = &products[columns[a], 0]
                 for b in range(start[row], a + 1):
                     target[columns[b]] += values[a] * values[b]
+
+
+def scale_lower(const double[:, ::1] matrix, const double[::1] scales, double[:, ::1] scaled):
+    """The lower triangle of a matrix whose rows and columns are multiplied by the scales."""
+    cdef Py_ssize_t i, j
+    with nogil:
+        for i in range(matrix.shape[0]):
+            for j in range(i + 1):
+                scaled[i, j] = matrix[i, j] * scales[i] * scales[j]

@@ -74,7 +74,8 @@ def least_deviance(data, columns, terms, weights=1.0, n_starts=4):
 
 
 def bic_of_every_model(data, candidates, terms, weights=1.0):
-    """Counting the parameters as lme4 does."""
+    """Of those whose columns are independent, counting the parameters as lme4 does."""
     others = 2 + sum(len(names) * (len(names) + 1) // 2 for _, names in terms)
     subsets = (own for size in range(len(candidates) + 1) for own in itertools.combinations(candidates, size))
+    subsets = (own for own in subsets if np.linalg.matrix_rank(data[["one", *own]]) > len(own))
     return {own: least_deviance(data, own, terms, weights) + (len(own) + others) * np.log(len(data)) for own in subsets}

@@ -17,8 +17,11 @@ from varsel._objectives.mixed.cholesky import Cholesky
 from varsel._objectives.mixed.parameters import Parameters
 from varsel._problem.whitening import Whitening
 
-# The bytes that recent factors may take. Fits begin at the same points, and scan the same ones.
-_FACTOR_CACHE = 1 << 27
+# Recent factors are kept, because fits begin at the same points and scan the same ones. They may take so many bytes,
+_CACHE = 1 << 24
+# or so many if each of their numbers costs more than a hundred multiplications,
+_CACHE_OF_COSTLY, _COSTLY = 1 << 28, 100
+# and no more than this many are kept.
 _MOST_CACHED = 200
 
 # It gives these rows of some columns.
@@ -91,7 +94,8 @@ class Covariance:
         factor = factor or Factor(self, point)
         with self._lock:
             self._factors[key] = factor
-            if len(self._factors) > min(_MOST_CACHED, _FACTOR_CACHE / (8 * self.factor_size)):
+            room = _CACHE_OF_COSTLY if self.factor_work > _COSTLY * self.factor_size else _CACHE
+            if len(self._factors) > min(_MOST_CACHED, room / (8 * self.factor_size)):
                 del self._factors[next(iter(self._factors))]
         return factor
 

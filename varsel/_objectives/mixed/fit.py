@@ -7,18 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from varsel._families.estimates import RandomEstimates
-from varsel._objectives.least_squares.fit import independent_columns, least_squares
+from varsel._families.estimates import Estimates, RandomEstimates
+from varsel._families.gaussian import gaussian_llf
+from varsel._objectives.least_squares.fit import independent_columns
 from varsel._objectives.mixed.covariance import Covariance
 from varsel._objectives.mixed.grouped import Grouped
 from varsel._objectives.mixed.minimise import STEP, Minimum, derivatives
-from varsel._objectives.mixed.profile import Profile, sums_of
+from varsel._objectives.mixed.profile import Profile, is_quick_to_scan, sums_of
 from varsel._problem.columns import Columns
+from varsel._problem.crossproducts import CrossProducts
 from varsel._problem.objective import Fit
 from varsel._problem.whitening import Whitening
 
 # Directions in which -2 log-likelihood curves less than this are ones that the data say nothing about.
 _FLAT = 1e-5
+# Standardised columns whose cross-products have no smaller eigenvalue than this are independent beyond doubt.
+_INDEPENDENT = 1e-8
+# Residuals with less than this share of the sum of squares are rounding, and say nothing about the variances.
+_NO_RESIDUAL = 1e-22
 
 
 class Regressors(NamedTuple):
@@ -41,27 +47,82 @@ class Maximum(NamedTuple):
     to_params: np.ndarray
 
 
-def maximise(covariance: Covariance, model: Regressors, starts: Sequence[np.ndarray], restricted: bool) -> Maximum:
-    """The likelihood is scanned around the first start."""
+def _independent(model: Regressors) -> tuple[list[int], Columns]:
+    """The places of the columns that earlier ones do not span, and those columns. Only doubt costs a copy of them."""
+    columns = Columns(model.columns, model.weighting, model.intercept, str, 1)
+    every = np.arange(columns.n_columns)
+    products = CrossProducts(columns)
+    if not len(every) or (products.form() and np.linalg.eigvalsh(products.between(every, every))[0] > _INDEPENDENT):
+        return every.tolist(), columns
     kept = independent_columns(model.columns, model.weighting, model.intercept, model.rank, 0.0)
-    values = model.columns if len(kept) == model.columns.shape[1] else model.columns[:, kept]
-    columns = Columns(values, model.weighting, model.intercept, str, 1)
-    y = model.y - model.intercept * (model.weighting.share @ model.y)
-    profile = Profile(covariance, sums_of(covariance, columns, y / (np.linalg.norm(y) or 1.0)), restricted)
-    minima = [profile.minimum(start, scans=place == 0) for place, start in enumerate(starts)]
-    minimum = profile.minimum(min(minima, key=lambda found: found.value).point, scans=False)
+    return kept, columns.some(np.array(kept, int))
 
-    fit = least_squares(values, model.y, covariance.whitening(minimum.point), model.intercept, len(kept), 0.0)
-    loss = fit.loss * math.exp(covariance.factor(minimum.point).log_determinant / covariance.n_rows)
-    own = fit.estimates.kept
-    estimates = replace(fit.estimates, kept=[kept[place] for place in own])
-    to_params = np.diag(columns.scales)[own]
+
+def _to_params(columns: Columns) -> np.ndarray:
+    if not columns.intercept:
+        return np.diag(columns.scales)
+    to_params = np.diag(np.append(1 / math.sqrt(columns.whitening.total), columns.scales))
+    to_params[0, 1:] = -columns.means * columns.scales
+    return to_params
+
+
+def _less_fit(y: np.ndarray, columns: Columns, coefficients: np.ndarray) -> np.ndarray:
+    """The coefficients are those of a profile's columns."""
+    first, residuals = int(columns.intercept), y.copy()
+    residuals -= coefficients[:first].sum() / math.sqrt(columns.whitening.total)
+    slopes = coefficients[first:] * columns.scales
+    for span in columns.spans():
+        residuals -= columns.centred(span) @ slopes[span]
+    return residuals
+
+
+def maximise(covariance: Covariance, model: Regressors, starts: Sequence[np.ndarray], restricted: bool) -> Maximum:
+    """The fit is made from cross-products, and again to its residuals, to restore the digits that those lose."""
+    (kept, columns), weighting, first = _independent(model), model.weighting, int(model.intercept)
+    mean = float(weighting.share @ model.y) if model.intercept else 0.0
+    y = model.y - mean
+    rough = profile = Profile(covariance, sums_of(covariance, columns, y), restricted)
+    minima = [
+        rough.minimum(start, scans=place == 0 and is_quick_to_scan(covariance)) for place, start in enumerate(starts)
+    ]
+    minimum = min(minima, key=lambda found: found.value)
+    coefficients = rough.at(minimum.point).coefficients
+    residuals = _less_fit(y, columns, coefficients)
+    refined = Profile(covariance, sums_of(covariance, columns, residuals), restricted)
+    if residuals @ residuals > _NO_RESIDUAL * (y @ y):
+        profile, minimum = refined, refined.minimum(minimum.point, scans=False)
+
+    factor, regression, to_params = covariance.factor(minimum.point), refined.at(minimum.point), _to_params(columns)
+    params, rss, n = to_params @ (coefficients + regression.coefficients), regression.rss, weighting.count
+    params[:first] += mean
+    products, centre, centre_variance = factor.cross_products(rough.sums), np.zeros(len(kept)), 0.0
+    total = products[-1, -1]
     if model.intercept:
-        first = np.append(1 / math.sqrt(model.weighting.total), -columns.means * columns.scales)
-        to_params = np.vstack([first, np.column_stack([np.zeros(len(own)), to_params])])
-    return Maximum(
-        fit._replace(estimates=estimates, loss=loss, converged=minimum.converged), profile, minimum, to_params
+        total -= products[0, -1] ** 2 / products[0, 0]
+        centre = columns.means + products[0, 1:-1] / products[0, 0] * to_params[0, 0] / columns.scales
+        centre_variance = float(to_params[0, 0] ** 2 / products[0, 0])
+    estimates = Estimates(
+        kept=kept,
+        params=params,
+        intercept=model.intercept,
+        n_predictors=1,
+        unscaled_covariance=to_params @ regression.inverse @ to_params.T,
+        centre=centre,
+        centre_variance=centre_variance,
+        scale=rss / max(n - len(params), 1),
+        scale_is_estimated=True,
+        nobs=n,
+        df_resid=n - len(params),
+        n_parameters=len(params),
+        sample_size=n,
+        llf=gaussian_llf(rss, n, weighting.log_determinant - factor.log_determinant),
+        deviance=rss,
+        null_deviance=float(total),
+        pearson_chi2=rss,
     )
+    loss = rss * math.exp(factor.log_determinant / covariance.n_rows)
+    residuals = _less_fit(residuals, columns, regression.coefficients)
+    return Maximum(Fit(estimates, loss, residuals, [], minimum.converged, minimum.point), profile, minimum, to_params)
 
 
 def _satterthwaite(maximum: Maximum) -> np.ndarray:
@@ -93,8 +154,9 @@ def fit_groups(covariance: Grouped, model: Regressors, starts: Sequence[np.ndarr
     estimates, factor = fit.estimates, covariance.factor(point)
     scale, llf = estimates.deviance / n, estimates.llf
     if restricted:
-        determinants = covariance.whitening(point).log_determinant + np.linalg.slogdet(estimates.unscaled_covariance)[1]
-        llf = float(determinants - n * (math.log(2 * math.pi * scale) + 1)) / 2
+        determinants = model.weighting.log_determinant - factor.log_determinant
+        determinants += np.linalg.slogdet(estimates.unscaled_covariance)[1]
+        llf = gaussian_llf(estimates.deviance, n, float(determinants))
 
     standardised = factor.effects(covariance.sums(lambda rows: fit.residuals[rows, None]))
     effects = [own[..., 0] @ units.T for own, units in zip(standardised, covariance.units, strict=True)]
@@ -116,4 +178,4 @@ def fit_groups(covariance: Grouped, model: Regressors, starts: Sequence[np.ndarr
         random=random,
     )
     residuals = fit.residuals - sum(term.times(own) for term, own in zip(covariance.design, effects, strict=True))
-    return fit._replace(estimates=estimates, residuals=residuals, variances=point)
+    return fit._replace(estimates=estimates, residuals=residuals)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from varsel._core.groups import add_lower_products
+from varsel._core.groups import add_lower_products, scale_lower
 from varsel._data.random_terms import RandomColumns, RandomDesign
 from varsel._objectives.mixed.cholesky import Cholesky, DenseCholesky, SparseCholesky
 from varsel._objectives.mixed.covariance import Covariance, Factor, ReadRows, Rest, Sums, shrunken
@@ -26,7 +26,7 @@ _FEW_ENTRIES = 8
 # A dense factor of more columns than this takes seconds, so a sparse one is the only hope.
 _MOST_DENSE = 5000
 # The rows that are read at a time.
-_PANEL_ROWS = 1 << 15
+_PANEL_ROWS = 1 << 14
 
 
 def sparse_columns(groups: np.ndarray, values: np.ndarray, n_groups: int) -> Any:
@@ -97,10 +97,12 @@ class Grouped(Covariance):
 
     def sums(self, read: ReadRows) -> Sums:
         panels = slices(0, len(self.weights), _PANEL_ROWS)
-        between: Any = 0.0
+        n_columns = read(slice(1)).shape[1]
+        between = np.zeros((self.basis.shape[1], n_columns))
         for rows in panels:
-            between += self.basis[rows].T @ (read(rows) * self.row_roots[rows])
-        n_columns = between.shape[1]
+            part = self.basis[rows]
+            touched = np.unique(part.indices)
+            between[touched] += part[:, touched].T @ (read(rows) * self.row_roots[rows])
         within, with_rest = np.zeros((n_columns, n_columns)), np.zeros((self.n_rest, n_columns))
         for rows in panels:
             left = read(rows) * self.row_roots[rows] - self.basis[rows] @ between
@@ -132,7 +134,7 @@ class _RestOfZ:
         self.n_unspanned = int(np.count_nonzero(within.diagonal()))
         self._is_small = (self._between.shape[0] + m) * m * m <= _SMALL_WORK
         self._is_sparse = not self._is_small and (within.nnz <= _FEW_ENTRIES * m or m > _MOST_DENSE)
-        self._within = within.tocsr() if self._is_sparse else within.toarray()
+        self._within = within.tocsr() if self._is_sparse else within.toarray(order="C")
         self._places_in_root()
         if self._is_small:
             self._between = self._between.toarray()
@@ -177,8 +179,8 @@ class _RestOfZ:
     def _dense_products(self, root: Any, between: Any) -> np.ndarray:
         """The lower triangle of I + root' (within + between' between) root."""
         if len(self._sources) == root.shape[0]:
-            products = self._within * root.diagonal()
-            products *= root.diagonal()[:, None]
+            products = np.zeros_like(self._within)
+            scale_lower(self._within, root.diagonal(), products)
         else:
             products = np.ascontiguousarray(root.T @ (root.T @ self._within).T)
         scaled = (between @ root).tocsc().tocsr()  # which sorts the indices in linear time

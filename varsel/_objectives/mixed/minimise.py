@@ -14,6 +14,8 @@ Function = Callable[[np.ndarray], float]
 STEP = 1e-3
 # A Newton step that promises to gain less than this is the last one, and leaves about the square of it.
 _LAST_GAIN = 1e-6
+# So is one that is shorter than this.
+_LAST_STEP = 2e-3
 # No parameter moves further in one step. A variance then changes twentyfold.
 _LONGEST_STEP = 1.5
 # Curvatures nearer to zero than this are not told from it.
@@ -69,14 +71,15 @@ def local_minimum(function: Function, start: np.ndarray, parameters: Parameters)
         free = (np.abs(point) < limit) | (gradient * point > 0)
         step = np.zeros(len(point))
         step[free] = _newton_step(gradient[free], hessian[np.ix_(free, free)])
-        promised, gained = -(gradient + hessian @ step / 2) @ step, 0.0
+        is_last = -(gradient + hessian @ step / 2) @ step < _LAST_GAIN or np.abs(step).max() < _LAST_STEP
+        gained = 0.0
         for _ in range(_MOST_HALVINGS):
             trial = np.clip(point + step, -limit, limit)
             if (reached := function(trial)) <= value + _ROUNDING:
                 point, value, gained = trial, reached, value - reached
                 break
             step /= 2
-        if promised < _LAST_GAIN or gained < _ROUNDING:
+        if is_last or gained < _ROUNDING:
             return _with_zeros(function, Minimum(point, value))
         nearby = hessian if np.abs(step).max() < _SHORT_STEP else None
     return Minimum(point, value, False)

@@ -19,7 +19,14 @@ from varsel._objectives.mixed.fit import Regressors, fit_groups, maximise
 from varsel._objectives.mixed.grouped import Grouped
 from varsel._objectives.mixed.kinship import Kinship
 from varsel._objectives.mixed.minimise import Minimum
-from varsel._objectives.mixed.profile import Profile, Submodels, sums_of, work_of_evaluation
+from varsel._objectives.mixed.profile import (
+    MOST_SCAN_WORK,
+    Profile,
+    Submodels,
+    is_quick_to_scan,
+    sums_of,
+    work_of_evaluation,
+)
 from varsel._objectives.mixed.proof import VarianceProof
 from varsel._objectives.mixed.scorer import Scorer
 from varsel._problem.crossproducts import CrossProducts, padded
@@ -34,8 +41,6 @@ _FEW_VARIANCES = 2
 _CHEAP_FACTOR = 1e7
 # Each fit of a search scans for other maxima up to this work for an evaluation, if boxes will find them anyway.
 _SCAN_BEFORE_BOXES = 1e5
-# And up to this much, if a proof rests on the fits alone.
-_SCAN_FOR_PROOF = 3e7
 # Fits start from the variances of the model with all the columns, if it has no more than this many.
 _MOST_COLUMNS_FOR_START = 300
 # A fit takes about this many evaluations for each parameter.
@@ -70,7 +75,7 @@ class MixedModel(LeastSquares):
         is_formed = columns.n_columns < covariance.n_rows and self.products.form()
         sums = sums_of(covariance, columns if is_formed else columns.some(np.zeros(0, int)), response)
         alone = Profile(covariance, sums.some(np.array([*range(first), -1])))
-        point, empty, _ = alone.minimum(_FIRST_START * covariance.parameters.on_diagonal, scans=True)
+        point, empty, _ = alone.minimum(_FIRST_START * covariance.parameters.on_diagonal, is_quick_to_scan(covariance))
         if is_formed and 0 < columns.n_columns <= min(_MOST_COLUMNS_FOR_START, n_free_rows / 2):
             point = Profile(covariance, sums).minimum(point, scans=False).point
         return replace(self, empty=empty, start=point, known_sums=sums if is_formed else None, better_starts=[])
@@ -88,7 +93,7 @@ class MixedModel(LeastSquares):
     @cached_property
     def _submodels(self) -> Submodels:
         sums = self.known_sums or sums_of(self.covariance, self.columns, self._response)
-        scans_up_to = _SCAN_BEFORE_BOXES if self._is_proven_by_boxes else _SCAN_FOR_PROOF
+        scans_up_to = _SCAN_BEFORE_BOXES if self._is_proven_by_boxes else MOST_SCAN_WORK
         return Submodels(self.covariance, sums, self.columns.intercept, self.start, scans_up_to)
 
     @cached_property
@@ -182,8 +187,7 @@ class WithKinship(MixedModel):
 
     def fit(self, columns: np.ndarray, rank: int) -> Fit:
         maximum = maximise(self.covariance, self._regressors(columns, rank), [self.start, *self.better_starts], False)
-        point = maximum.minimum.point
-        return maximum.fit._replace(variances=point, variance_ratio=self.covariance.ratio(point))
+        return maximum.fit._replace(variance_ratio=self.covariance.ratio(maximum.minimum.point))
 
     def remark(self, fit: Fit, notes: Notes) -> None:
         super().remark(fit, notes)

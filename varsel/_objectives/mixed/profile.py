@@ -22,10 +22,12 @@ _LEAST_SHARE = 1e-15
 _MANY_COLUMNS = 50
 # What Python adds to the work of one evaluation, and of each matrix that it has to factorise for it.
 OVERHEAD = 2e5
+# A scan takes dozens of factors. It is made for one fit, or for those that a proof rests on, up to this work for each.
+MOST_SCAN_WORK = 3e7
 
 
 def sums_of(covariance: Covariance, columns: Columns, y: np.ndarray) -> Sums:
-    """Of the intercept if there is one, the columns and the response, which are all centred and standardised."""
+    """Of the intercept if there is one, the columns and the response. All but the response are standardised here."""
     whitening, first, scales = columns.whitening, int(columns.intercept), columns.scales
 
     def read(rows: slice) -> np.ndarray:
@@ -81,6 +83,10 @@ class Profile:
 
     def at(self, point: np.ndarray) -> "Regression":
         return Regression(self.covariance.factor(point).cross_products(self.sums))
+
+
+def is_quick_to_scan(covariance: Covariance) -> bool:
+    return covariance.factor_work <= MOST_SCAN_WORK
 
 
 def work_of_evaluation(covariance: Covariance, n_columns: int) -> float:

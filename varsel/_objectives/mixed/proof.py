@@ -24,12 +24,16 @@ from varsel._search.subsets.rounds import Proof
 _WIDE = 20
 # Rivals are not listed while the box's width would let the best model pass its own fit by this much in -2 llf.
 _SLACK = 6.0
+# Nor is a box around the best model's variances bounded at all while its bound would fall short by about this much.
+_HOPELESS = 20.0
 # The most rivals that a corner lists, beyond the models that are to be proven, and its growth where that is too few.
 _MOST_RIVALS, _MORE_RIVALS = 200, 4
 # So many of the best models of a list that overflows are fitted, to lower the thresholds.
 _PROMISING = 10
 # A box whose bound falls short by less than this, in -2 llf, is not split. Its rivals are fitted from its centre.
 _NARROW = 0.1
+# A likelihood bends on the scale of a variance's logarithm. Within this factor of a maximum it has no other.
+_SAME_PEAK = 1.1
 # Fits that differ by less than this in -2 llf have found the same maximum.
 _SAME_MAXIMUM = 1e-6
 
@@ -115,6 +119,8 @@ class VarianceProof(Proof):
 
     def _list(self, whole: Box, budget: float) -> list[Box]:
         """What is left of a box whose rivals are not known."""
+        if self._is_wide_around_the_best(whole):
+            return self._split(whole)
         sums, n_columns = self._submodels.sums, self.run.core.n_columns
         self._other_work += self._covariance.work_of(n_columns) + n_columns**3
         if ((1 + whole.high) / (1 + whole.low)).max() > _WIDE:
@@ -150,6 +156,13 @@ class VarianceProof(Proof):
         self._most *= _MORE_RIVALS
         return [box]
 
+    def _is_wide_around_the_best(self, box: Box) -> bool:
+        """Such a box is sure to be split, so it is not worth a factor."""
+        if not self.run.pool.best() or self._corners.shortfalls(box.low, box.high).sum() < _HOPELESS:
+            return False
+        variances = np.sinh(self._submodels.fit(self._rival(self.run.best_terms).columns).point) ** 2
+        return _is_within(variances, box, 0)
+
     def _has_slack(self, corners: list[Corner]) -> bool:
         if not self.run.pool.best():
             return False
@@ -179,9 +192,14 @@ class VarianceProof(Proof):
             self.run.pool.put(rival.terms, len(rival.columns), self._scorer(self._state))
             self._failed |= not self._submodels.fit(rival.columns).converged
 
+    def _peak(self, rival: Rival) -> np.ndarray | None:
+        """Where its likelihood is greatest, if it has been fitted."""
+        return self._submodels.fit(rival.columns).point if rival.terms in self._offered else None
+
     def _narrow(self, box: Box, rivals: list[Rival]) -> list[Box]:
         """What is left of a box with these rivals."""
         rivals = [rival for rival in rivals if len(rival.columns) < len(self._thresholds)]
+        rivals = [rival for rival in rivals if (peak := self._peak(rival)) is None or not _is_on_peak(peak, box)]
         if not rivals:
             return []
         every = self._submodels.places(sorted({column for rival in rivals for column in rival.columns}))
@@ -200,7 +218,9 @@ class VarianceProof(Proof):
                 fit = self._submodels.fit(rival.columns)
                 if least >= fit.value - _SAME_MAXIMUM:
                     continue
-                if at_centre < fit.value - _SAME_MAXIMUM or (is_narrow and not _is_near(fit.point, box)):
+                if at_centre < fit.value - _SAME_MAXIMUM or (
+                    is_narrow and not _is_within(np.sinh(fit.point) ** 2, box, 1)
+                ):
                     self._fit_again(rival, point_of((box.low + box.high) / 2))
             left.append(rival)
             bound = min(bound, self._score(size, least))
@@ -224,7 +244,12 @@ class VarianceProof(Proof):
             self.waiting = [self._whole]
 
 
-def _is_near(point: np.ndarray, box: Box) -> bool:
-    """Whether it is in the box or in a neighbour of the same size."""
-    variances, width = np.sinh(point) ** 2, box.high - box.low
-    return bool(((box.low - width <= variances) & (variances <= box.high + width)).all())
+def _is_within(variances: np.ndarray, box: Box, widths: float) -> bool:
+    """Whether they are in the box, or no more than so many of its widths outside."""
+    margin = widths * (box.high - box.low)
+    return bool(((box.low - margin <= variances) & (variances <= box.high + margin)).all())
+
+
+def _is_on_peak(point: np.ndarray, box: Box) -> bool:
+    peak = np.cosh(point) ** 2
+    return bool(((1 + box.high <= _SAME_PEAK * peak) & (peak <= _SAME_PEAK * (1 + box.low))).all())
