@@ -43,6 +43,8 @@ class Trait(Enum):
     OWN_VARIANCES = auto()
     # Its proof is a series of least-squares proofs.
     QUADRATIC_BOUNDS = auto()
+    # Its ridge is large enough to bound models, which then takes no fit of the full model.
+    RIDGE_BOUND = auto()
 
 
 def traits_of(family: Family) -> frozenset[Trait]:

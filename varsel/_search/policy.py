@@ -74,6 +74,21 @@ _PASSES_BUDGET = 2e10
 # or the work of this many fits of the full model.
 _PASSES_FITS = 3
 
+# Likelihoods whose ridge bounds their models
+
+# What a proof gets before the terms near its best model are searched.
+RIDGE_FIRST_TRY = 2e8
+# How many terms that search takes beside the model's own.
+NEIGHBOURS = 20
+# Its effort, which is enough for the few runners-up among so few terms.
+NEIGHBOUR_EFFORT = 0.005
+# What all n_best models get, and what the best alone gets however slowly its gap falls: about half a second.
+_RIDGE_FIRST_LOOK = 2e9
+# From this many columns the runners-up cost several times as much as the best model, and the default leaves them.
+_MANY_COLUMNS = 300
+# A proof is not begun unless its budget holds this many passes over the data.
+_LEAST_PASSES = 400
+
 # Too many columns for their cross-products
 
 # How many terms a round of screening takes for what they would add, and again for all other reasons together.
@@ -177,3 +192,18 @@ def budget_for_fits(proof: Proof, effort: float) -> tuple[Budget, bool] | None:
     if 2 * likely <= most:
         least = max(least, 2 * likely)
     return Budget(least, most), likely <= _EASY_SHARE * most
+
+
+def has_many_columns(problem: Problem) -> bool:
+    return problem.columns.n_columns >= _MANY_COLUMNS
+
+
+def can_bound_by_ridge(run: Run, effort: float) -> bool:
+    problem = run.problem
+    one_pass = problem.n_rows * problem.columns.n_columns * problem.n_predictors
+    is_affordable = _LEAST_PASSES * one_pass <= effort * _PROOF_BUDGET
+    return problem.has(Trait.RIDGE_BOUND) and is_affordable and has_room_to_prove(run)
+
+
+def ridge_budget(effort: float) -> Budget:
+    return Budget(effort * _RIDGE_FIRST_LOOK, effort * _PROOF_BUDGET)

@@ -10,6 +10,7 @@ import numpy as np
 
 from varsel._core.newton import Fitter
 from varsel._core.problem import EXACT_FIT
+from varsel._core.ridge_bound import Identity
 from varsel._core.signs import is_feasible
 from varsel._core.state import State
 from varsel._families.estimates import Details
@@ -20,8 +21,9 @@ from varsel._objectives.maximum_likelihood.many_rows.in_memory import PassesInMe
 from varsel._objectives.maximum_likelihood.many_rows.passes import Passes
 from varsel._objectives.maximum_likelihood.many_rows.search import SearchByPasses
 from varsel._objectives.maximum_likelihood.proof import LikelihoodProof, likelihood_bound, memory_of_proof
+from varsel._objectives.maximum_likelihood.ridge_proof import RidgeProof, memory_of_ridge_proof, ridge_bounds_models
 from varsel._problem.columns import Columns
-from varsel._problem.objective import Counts, Fit, Objective, Scale, Trait, traits_of
+from varsel._problem.objective import CoreProducts, Counts, Fit, Objective, Scale, Trait, traits_of
 from varsel._search.running.run import Run
 from varsel._search.subsets.rounds import Proof
 from varsel._support.errors import Notes
@@ -43,7 +45,11 @@ class MaximumLikelihood(Objective):
 
     @cached_property
     def traits(self) -> frozenset[Trait]:
-        return traits_of(self.family) | {Trait.SMOOTH}
+        traits = traits_of(self.family) | {Trait.SMOOTH}
+        # A subclass has another loss or other rows.
+        if type(self) is MaximumLikelihood and ridge_bounds_models(self.likelihood, self.columns, self.ridge):
+            traits |= {Trait.RIDGE_BOUND}
+        return traits
 
     @cached_property
     def counts(self) -> Counts:
@@ -98,6 +104,12 @@ class MaximumLikelihood(Objective):
         count = (min(self.columns.n_columns, n) + 1) * self.likelihood.n_predictors
         return _STEPS * (n * (100 + count * (10 + 0.15 * count)) + 0.5 * count**3)
 
+    def core_products(self, with_gram: bool) -> CoreProducts:
+        """They only tell the rank of a model, and under a large ridge every column that varies adds to that."""
+        if with_gram and Trait.RIDGE_BOUND in self.traits:
+            return super().core_products(False)._replace(gram=Identity(self.columns.n_columns))
+        return super().core_products(with_gram)
+
     def row_quadratics(self, at: np.ndarray) -> list[Objective]:
         return weighted_least_squares(self, self.likelihood, at)
 
@@ -108,6 +120,9 @@ class MaximumLikelihood(Objective):
         return hessian_quadratic(self, self.likelihood, self._values, at)
 
     def proof(self, run: Run, each_size: bool = False, tolerance: float = 0.0) -> Proof:
+        if Trait.RIDGE_BOUND in self.traits:
+            values = self._values()
+            return RidgeProof(run, self.likelihood, values, self._fitters(values), each_size, tolerance)
         return LikelihoodProof(run, partial(likelihood_bound, self.fitters()), each_size, tolerance)
 
     def passes(self, run: Run) -> Passes | None:
@@ -121,7 +136,7 @@ class MaximumLikelihood(Objective):
         return None if passes is None else SearchByPasses(run, passes)
 
     def memory_of_proof(self, run: Run, root_only: bool = False) -> float:
-        return memory_of_proof(run)
+        return memory_of_ridge_proof(run) if Trait.RIDGE_BOUND in self.traits else memory_of_proof(run)
 
     def on_columns(self, columns: np.ndarray) -> Self:
         plain_columns = self.plain_columns and self.plain_columns.some(columns)

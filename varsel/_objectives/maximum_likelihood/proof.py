@@ -42,11 +42,14 @@ class LikelihoodProof(Proof):
         try:
             if not self.work:
                 super().advance(1.0)
-                self.least_quota = max(self.least_quota, _FITS_PER_TASK * self.run.problem.objective.work_of_full_fit)
+                self.least_quota = max(self.least_quota, self._work_of_task())
             return not self.failed and super().advance(budget, is_promising)
         except NoConvergenceError:
             self.failed = True
             return False
+
+    def _work_of_task(self) -> float:
+        return _FITS_PER_TASK * self.run.problem.objective.work_of_full_fit
 
     def expected_work(self) -> float:
         """A low guess. It grows e-fold with each price of a column that the full model gains over the best."""

@@ -14,6 +14,7 @@ from varsel._search.screening.iterative import screen_iteratively
 from varsel._search.screening.safe import can_screen_safely, try_to_prove
 from varsel._search.subsets.by_passes import ByPasses, search_by_passes
 from varsel._search.subsets.exact import EachSize, Exact
+from varsel._search.subsets.ridge_search import try_to_prove_by_ridge
 from varsel._search.subsets.rounds import Proof, has_room_to_prove, provable
 from varsel._search.subsets.stepwise import GreedyByFits
 from varsel._search.subsets.subset_search import SubsetSearch, by_expansions, search_expansion
@@ -56,6 +57,10 @@ class Auto(SubsetSearch):
         return super()._needs_cross_products(problem) and not policy.has_to_screen(problem)
 
     def _search_free_terms(self, run: Run) -> SearchReport:
+        if policy.has_to_screen(run.problem) and policy.can_bound_by_ridge(run, self.effort):
+            return try_to_prove_by_ridge(
+                run, self.effort, partial(screen_iteratively, effort=self.effort, search=self._heuristics_by_fits)
+            )
         directly = super()._search_free_terms
         screens_safely = can_screen_safely(run.problem) and run.is_whole
         if policy.has_to_screen(run.problem):
@@ -121,6 +126,8 @@ class Auto(SubsetSearch):
         return replace(report, lower_bound=claim.lower_bound, bounds=claim.bounds)
 
     def _search_and_bound_by_fits(self, run: Run) -> SearchReport:
+        if policy.can_bound_by_ridge(run, self.effort):
+            return try_to_prove_by_ridge(run, self.effort, self._heuristics_by_fits)
         report = self._heuristics_by_fits(run)
         if run.halt.is_set() or not policy.can_bound_by_fits(run, self.effort):
             return report

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
 from varsel._search.method import Feature, Method
 from varsel._search.policy import budget_for_passes, is_quick_to_prove
 from varsel._search.running.run import Run, SearchReport
 from varsel._search.screening.safe import can_screen_safely, prove_exactly
 from varsel._search.subsets.by_passes import search_by_passes
+from varsel._search.subsets.ridge_search import prove_by_ridge
 from varsel._search.subsets.rounds import has_room_to_prove, provable
 from varsel._search.subsets.stepwise import Backward, Forward
 from varsel._search.subsets.subset_search import SubsetSearch, by_expansions, sizes_ahead
@@ -34,8 +36,8 @@ class Exact(SubsetSearch):
     `time_limit` or Ctrl-C stops it, the result has the best model so far, and its `gap` says how much lower any model
     could score.
 
-    Under a `ridge` with more columns than rows, it proves the best model first, and the runners-up only if that is
-    cheap. The summary says which were proven. If the ridge is too small for a proof, the search ends with a gap.
+    Under a `ridge` with more columns than rows, it proves the runners-up only if that is cheap. The summary says which
+    were proven. If the ridge is too small for a proof, least squares ends with a gap; other families need `time_limit`.
 
     Parameters
     ----------
@@ -84,6 +86,8 @@ class Exact(SubsetSearch):
             if claim.stopped_by != "budget" or (run.halt.is_set() and run.best is not None):
                 return claim
         _require_room(run)
+        if run.problem.has(Trait.RIDGE_BOUND):
+            return prove_by_ridge(run, self.tolerance)
         by_expansions(Tabu(_START_EFFORT), run)
         return _prove(run, tolerance=self.tolerance)
 
