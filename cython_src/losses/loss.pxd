@@ -19,6 +19,8 @@ cdef class Loss:
     cdef size_t stride
     # About how many multiply-adds a row costs in `deviance`, and in `multiply`.
     cdef double row_cost, product_cost
+    # The work since the last checkpoint.
+    cdef double unreported
     # For a likelihood that may have several maxima: the nuisance parameter that tells them apart, and whether
     # `deviance` is to leave it as it is.
     cdef double nuisance
@@ -45,6 +47,7 @@ cdef class Loss:
     cdef double profile(self, double deviance) noexcept nogil
     cdef int other_starts(self, int n_coefficients, double* out) noexcept nogil
 
+    cdef int report(self, double work) except -1 nogil
     cdef double* rows(self, int count) except NULL
     cdef double* doubles_of(self, values) except NULL
     cdef int* ints_of(self, values) except NULL
@@ -52,7 +55,7 @@ cdef class Loss:
     cdef void extrapolate(self, const double* eta, const double* score, const double* curvature,
                           const double** columns, int m, const double* step) noexcept nogil
     cdef double dual_bound(self, const double* anchor) noexcept nogil
-    cdef void information(self, const double** columns, int m, double* out, size_t stride) noexcept nogil
+    cdef int information(self, const double** columns, int m, double* out, size_t stride) except -1 nogil
 
 
 cdef inline double magnitude(double usual, double deviance, double unit) noexcept nogil:

@@ -6,6 +6,8 @@ from libc.string cimport memcpy, memset
 
 from .simd cimport kernels, padded
 
+from varsel._support.deadline import checkpoint
+
 cdef enum:
     # The information is formed for this many coefficients at a time.
     PANEL = 12
@@ -13,6 +15,8 @@ cdef enum:
 
 # A step that is shorter by this share loses only its square of what the dual bound gains.
 cdef double RETREAT = 0.1
+# A checkpoint takes the GIL, so there is one for this much work, which is some hundredths of a second.
+cdef double WORK_PER_CHECKPOINT = 1e8
 
 
 cdef class Loss:
@@ -65,6 +69,15 @@ cdef class Loss:
 
     cdef int other_starts(self, int n_coefficients, double* out) noexcept nogil:
         """After a fit, list up to four values of `nuisance` from which a better maximum might be reached."""
+        return 0
+
+    cdef int report(self, double work) except -1 nogil:
+        """Announce work that is about to be done. It raises at Ctrl-C, or if there is no time left for it."""
+        self.unreported += work
+        if self.unreported > WORK_PER_CHECKPOINT:
+            work, self.unreported = self.unreported, 0
+            with gil:
+                checkpoint(work)
         return 0
 
     cdef double* rows(self, int count) except NULL:
@@ -129,12 +142,13 @@ cdef class Loss:
             bound -= 2 * self.dot(self.next_score + k * self.stride, self.next_eta + k * self.stride)
         return bound - self.conjugate_rounding
 
-    cdef void information(self, const double** columns, int m, double* out, size_t stride) noexcept nogil:
+    cdef int information(self, const double** columns, int m, double* out, size_t stride) except -1 nogil:
         """Half the Hessian in the coefficients of m columns, where a column's coefficients are next to each other."""
         cdef int i, j, k, count, done = 0, K = self.n_predictors
         memset(out, 0, m * K * stride * sizeof(double))
         while done < m * K:
             count = min(PANEL, m * K - done)
+            self.report(<double>self.n_rows * count * (self.product_cost + 0.3 * done))
             for i in range(count):
                 self.multiply(columns[(done + i) // K], (done + i) % K, self.panel + i * K * self.stride)
             for k in range(K):
@@ -144,6 +158,7 @@ cdef class Loss:
         for i in range(m * K):
             for j in range(i):
                 out[j * stride + i] = out[i * stride + j]
+        return 0
 
     def profiled(self, double deviance):
         return self.profile(deviance)
@@ -155,6 +170,7 @@ cdef class Loss:
         if (predictors.shape[0], predictors.shape[1]) != (self.n_predictors, self.n_rows):
             raise ValueError("the predictors do not fit the loss")
         with nogil:
+            self.report(self.n_rows * self.row_cost)
             for k in range(self.n_predictors):
                 for i in range(self.n_rows):
                     self.eta[k * self.stride + i] = predictors[k, i] + self.offset[k * self.stride + i]

@@ -41,8 +41,8 @@ cdef class Fitter:
     cdef void load(self, State state, const double* beta) noexcept nogil
     cdef void store(self, double* beta) noexcept nogil
     cdef double objective(self) except? -1 nogil
-    cdef void differentiate(self, bint twice) noexcept nogil
-    cdef double invert(self) noexcept nogil
+    cdef int differentiate(self, bint twice) except -1 nogil
+    cdef double invert(self) except? -1 nogil
     cdef double penalised_step(self, bint fresh) except? -1
     cdef double descend(self, double tolerance, int patience, double ceiling) except? -1 nogil
     cdef double try_other_starts(self, double value, double tolerance, int patience) except? -1 nogil

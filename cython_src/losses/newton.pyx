@@ -121,7 +121,8 @@ cdef class Fitter:
     cdef double objective(self) except? -1 nogil:
         """The deviance at `trial`, with the penalties."""
         cdef int j, k
-        cdef double value
+        cdef double value, work = self.loss.n_rows * (self.loss.row_cost + 2.0 * self.count)
+        self.loss.report(work)
         memcpy(self.loss.eta, self.loss.offset, self.K * self.loss.stride * sizeof(double))
         for k in range(self.K):
             kernels.accumulate(self.loss.eta + k * self.loss.stride, self.columns, self.trial + k, self.K, self.m,
@@ -132,10 +133,10 @@ cdef class Fitter:
         if self.penalty is not None and self.count:
             with gil:
                 value += self.penalty.value(<double[:self.count]>self.trial)
-        self.work += self.loss.n_rows * (self.loss.row_cost + 2.0 * self.count)
+        self.work += work
         return value
 
-    cdef void differentiate(self, bint twice) noexcept nogil:
+    cdef int differentiate(self, bint twice) except -1 nogil:
         """At the last point of `objective`, minus half the gradient and half the Hessian, the ridge's included."""
         cdef int j
         memset(self.gradient, 0, self.stride * sizeof(double))
@@ -147,8 +148,9 @@ cdef class Fitter:
         for j in range(self.count - self.intercept * self.K):
             self.gradient[j] -= self.ridge * self.trial[j]
             self.hessian[<size_t>j * self.stride + j] += self.ridge * twice
+        return 0
 
-    cdef double invert(self) noexcept nogil:
+    cdef double invert(self) except? -1 nogil:
         """Sweep the Hessian into minus its inverse, set `step`, and return the deviance that it promises to gain."""
         cdef int a, b, count = self.count
         cdef double pivot, gain = 0
@@ -157,6 +159,7 @@ cdef class Fitter:
             self.hessian[<size_t>a * self.stride + a] += self.damping * self.magnitude
             self.diagonal[a] = self.hessian[<size_t>a * self.stride + a]
         for a in range(count):
+            self.loss.report(<double>count * count)
             own = self.hessian + <size_t>a * self.stride
             # Under separation the weights can leave a direction with no curvature but for rounding.
             pivot = 1 / max(own[a], 1e-14 * self.diagonal[a] + 1e-17 * self.magnitude)
