@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 
 from .simd cimport kernels, padded
 
-from varsel._support.deadline import checkpoint
+from varsel._support.deadline import WORK_PER_CHECKPOINT, checkpoint
 
 cdef enum:
     # The information is formed for this many coefficients at a time.
@@ -15,8 +15,7 @@ cdef enum:
 
 # A step that is shorter by this share loses only its square of what the dual bound gains.
 cdef double RETREAT = 0.1
-# A checkpoint takes the GIL, so there is one for this much work, which is some hundredths of a second.
-cdef double WORK_PER_CHECKPOINT = 1e8
+cdef double MOST_UNREPORTED = WORK_PER_CHECKPOINT
 
 
 cdef class Loss:
@@ -74,7 +73,7 @@ cdef class Loss:
     cdef int report(self, double work) except -1 nogil:
         """Announce work that is about to be done. It raises at Ctrl-C, or if there is no time left for it."""
         self.unreported += work
-        if self.unreported > WORK_PER_CHECKPOINT:
+        if self.unreported > MOST_UNREPORTED:
             work, self.unreported = self.unreported, 0
             with gil:
                 checkpoint(work)

@@ -19,6 +19,8 @@ from .simd cimport kernels
 from .support cimport term_key
 from .tableau cimport eliminate, is_swept, release, reserve, row_of, sweep
 
+from varsel._support.deadline import WORK_PER_CHECKPOINT, checkpoint
+
 # A pivot under this may be mostly rounding error, and is computed again before it is trusted.
 cdef double SUSPECT = 1e-6
 # While a swept column's variance inflation is above this, the other columns' rows are computed with more care.
@@ -32,6 +34,32 @@ cdef int MOST_AGE = 500
 cdef double PER_BREACH = 100, PER_UNIT = 1e4
 # A move of more columns than this takes long enough to look out for a halt.
 cdef int LONG_MOVE = 256
+cdef double MOST_UNREPORTED = WORK_PER_CHECKPOINT
+
+
+cdef inline void keep_waiting(State state, int j) noexcept nogil:
+    state.waiting[state.n_waiting] = j
+    state.n_waiting += 1
+
+
+cdef int add_many(State state, const char* wanted) except -1 nogil:
+    """Add the terms that are wanted, with checkpoints between their columns."""
+    cdef int term, j
+    cdef double reported = state.work
+    for term in range(state.problem.n_terms):
+        if not wanted[term] or state.has(term):
+            continue
+        state.list_member(term)
+        for j in range(state.problem.start[term], state.problem.start[term + 1]):
+            if state.independent(j):
+                state.pivot(j)
+            else:
+                keep_waiting(state, j)
+            if state.work - reported > MOST_UNREPORTED:
+                with gil:
+                    checkpoint(state.work - reported)
+                reported = state.work
+    return 0
 
 
 cdef inline double breach(CoreProblem problem, int column, double coefficient) noexcept nogil:
@@ -92,12 +120,20 @@ cdef class State:
         """Move to the model with these terms and the forced ones."""
         cdef Arena arena = Arena()
         cdef char* wanted = arena.flags(self.problem.n_terms)
+        cdef char* staying = arena.flags(self.problem.n_terms)
+        cdef int term, n_entering = 0
         for term in terms:
             if not 0 <= term < self.problem.n_terms:
                 raise IndexError(term)
-            wanted[<int>term] = True
+            wanted[term], staying[term] = True, self.has(term)
+            if not staying[term]:
+                n_entering += self.problem.start[term + 1] - self.problem.start[term]
         with nogil:
-            self.move_to(wanted)
+            if n_entering <= LONG_MOVE:
+                self.move_to(wanted)
+            else:
+                self.move_to(staying)
+                add_many(self, wanted)
 
     def shed(self):
         """Drop the terms that add nothing to the fit."""
@@ -310,8 +346,7 @@ cdef class State:
             if not self.gives_up(width) and self.independent(j):
                 self.pivot(j)
             else:
-                self.waiting[self.n_waiting] = j
-                self.n_waiting += 1
+                keep_waiting(self, j)
 
     cdef void drop(self, int term) noexcept nogil:
         cdef int i, j, kept = 0

@@ -1,13 +1,14 @@
 """The deviances of the listed models, for a family whose searches minimise another loss."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 
 from varsel._objectives.maximum_likelihood.objective import MaximumLikelihood
 from varsel._problem.fitting import predictor_of
 from varsel._problem.problem import Problem
 from varsel._result.record import Ranked, Record
+from varsel._support.deadline import Halted, in_time
 
 
 def with_deviances(record: Record, problem: Problem, places: list[int]) -> Record:
@@ -17,13 +18,22 @@ def with_deviances(record: Record, problem: Problem, places: list[int]) -> Recor
         return record
     likelihood, terms_at = objective.likelihood, {place: term for term, place in enumerate(places)}
 
-    @cache
-    def filled(model: Ranked) -> Ranked:
-        if selection.stopped_by in ("time_limit", "interrupt") and model.terms != selection.models[0].terms:
-            return model._replace(deviance=math.nan)
+    def deviance(model: Ranked) -> float:
         predictor = predictor_of(problem, [terms_at[place] for place in model.terms])
         ridge_penalty = model.loss - likelihood.deviance(predictor) if objective.ridge else 0.0
-        return model._replace(deviance=objective.family.reported_deviance(likelihood, predictor) + ridge_penalty)
+        return objective.family.reported_deviance(likelihood, predictor) + ridge_penalty
+
+    screened = [model for _, model in screening.by_gamma] if screening else []
+    chosen, *others = selection.models + selection.by_size + screened
+    deviances = {chosen.terms: deviance(chosen)}
+    if selection.stopped_by not in ("time_limit", "interrupt"):
+        with in_time(), suppress(Halted):
+            for model in others:
+                if model.terms not in deviances:
+                    deviances[model.terms] = deviance(model)
+
+    def filled(model: Ranked) -> Ranked:
+        return model._replace(deviance=deviances.get(model.terms, math.nan))
 
     if screening:
         screening = replace(screening, by_gamma=[(gamma, filled(model)) for gamma, model in screening.by_gamma])

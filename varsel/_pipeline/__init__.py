@@ -12,10 +12,11 @@ from varsel._conclusion.refitter import Labels
 from varsel._conclusion.robust import robust_refit
 from varsel._data.rows import naming_incomplete_rows
 from varsel._imputation.new_rows import for_new_rows
-from varsel._pipeline.preparation import Prepared, criterion_problem, design_of, prepare, prepare_problem
+from varsel._pipeline.preparation import Prepared, criterion_problem, deadline_of, design_of, prepare, prepare_problem
 from varsel._pipeline.searching import find
 from varsel._result.record import Record
 from varsel._search.method import Method
+from varsel._support.deadline import call_ends_at
 from varsel._support.errors import Notes
 from varsel._support.machine import single_threaded_blas
 
@@ -39,13 +40,14 @@ def _filling_gaps(record: Record, prepared: Prepared) -> Record:
 
 def solve(prepared: Prepared, method: Method, n_each: int = 1) -> Record:
     """`n_each` is the number of models to keep for each size."""
-    started = time.time()
+    started, deadline = time.time(), deadline_of(prepared.options, prepared.seconds)
     with single_threaded_blas(), naming_incomplete_rows(prepared.notes):
         problem, pool, report, cv = find(prepared, method, n_each)
         labels, refitter = Labels.of(prepared.design), partial(robust_refit, prepared.design, problem)
         if prepared.imputed:
             refitter = partial(pooled_refit, prepared.imputed, problem)
-        record = conclude(labels, refitter, problem, method.name, pool, report, prepared.notes, started)
+        with call_ends_at(time.monotonic() if report.stopped_by == "interrupt" else deadline):
+            record = conclude(labels, refitter, problem, method.name, pool, report, prepared.notes, started)
         if method._proves_each_size:
             record = replace(record, selection=replace(record.selection, sizes_proven=record.selection.proven))
         record = replace(record, average=report.means and average_record(prepared.design, problem, report.means), cv=cv)

@@ -1,5 +1,6 @@
 """From the data and the options to a design and a problem."""
 
+import math
 import time
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,6 +23,7 @@ from varsel._objectives.wald.robust import robust_problem
 from varsel._options.options import Options
 from varsel._problem.criteria import check_criterion
 from varsel._problem.problem import Problem
+from varsel._support.deadline import call_ends_at
 from varsel._support.errors import DataError, Notes
 from varsel._support.machine import single_threaded_blas
 from varsel._tall.moments import Sums
@@ -37,6 +39,11 @@ class Prepared:
     seconds: float
     # With imputations, what fits a model to them all. The problem then has their one criterion.
     imputed: RepeatedFit | None = None
+
+
+def deadline_of(options: Options, spent: float) -> float:
+    """On the clock of time.monotonic, for a call that has spent so many seconds."""
+    return math.inf if options.time_limit is None else time.monotonic() - spent + options.time_limit
 
 
 def design_of(options: Options, data: Any, formula: str | None, y: Any, notes: Notes) -> Design:
@@ -63,7 +70,7 @@ def design_of(options: Options, data: Any, formula: str | None, y: Any, notes: N
 def prepare(options: Options, data: Any, *, formula: str | None = None, y: Any = None) -> Prepared:
     started, notes = time.monotonic(), Notes()
     check_criterion(options.criterion)
-    with single_threaded_blas(), naming_incomplete_rows(notes):
+    with single_threaded_blas(), naming_incomplete_rows(notes), call_ends_at(deadline_of(options, 0.0)):
         prepared = prepare_problem(design_of(options, data, formula, y, notes), options, notes)
     return replace(prepared, seconds=time.monotonic() - started)
 

@@ -1,15 +1,15 @@
 """The searches of a problem: one, or several if a size has to be found too."""
 
-import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from varsel._core.pool import Pool
 from varsel._data.design import Design
 from varsel._data.folds import CV, Split, splits_by
-from varsel._pipeline.preparation import Prepared, criterion_problem
+from varsel._pipeline.preparation import Prepared, criterion_problem, deadline_of
 from varsel._problem.fitting import Fitted
 from varsel._problem.problem import Problem
 from varsel._result.record import CrossValidationRecord
@@ -17,10 +17,13 @@ from varsel._search.method import Feature, Method, require_compatible
 from varsel._search.running.run import Run, SearchReport, seed_for
 from varsel._search.running.supervisor import supervise
 from varsel._search.subsets.cross_validation import SizeSearch
+from varsel._search.subsets.smallest import put_smallest_model
+from varsel._support.deadline import Halted, call_ends_at, until
 from varsel._support.errors import OptionError, count_of, names_of
 
 # The share of a time limit that cross-validation may take, before the search of all the rows.
 _CV_SHARE = 0.8
+_NO_SEARCH = "The search was stopped before it had scored any model, so this is only the smallest one that is allowed."
 
 
 class Found(NamedTuple):
@@ -32,10 +35,13 @@ class Found(NamedTuple):
     cv: CrossValidationRecord | None = None
 
 
-def _run(prepared: Prepared, problem: Problem, method: Method, n_each: int) -> Run:
+def _run(prepared: Prepared, problem: Problem, method: Method, n_each: int, deadline: float) -> Run:
     options, design = prepared.options, prepared.design
-    # Cross-products are formed on this thread, where Ctrl-C can break in.
-    pool = Pool(problem.core if method._needs_cross_products(problem) else problem.scores_only, options.n_best, n_each)
+    core = None
+    if method._needs_cross_products(problem):
+        with until(deadline), suppress(Halted):
+            core = problem.core
+    pool = Pool(core or problem.scores_only, options.n_best, n_each)
     return Run(
         problem,
         pool,
@@ -50,8 +56,8 @@ def _run(prepared: Prepared, problem: Problem, method: Method, n_each: int) -> R
 def _search(
     prepared: Prepared, problem: Problem, method: Method, n_each: int, deadline: float, known: Sequence[Fitted] = ()
 ) -> tuple[Pool, SearchReport]:
-    options, scoring, design = prepared.options, problem.scoring, prepared.design
-    run = _run(prepared, problem, method, n_each)
+    options, scoring = prepared.options, problem.scoring
+    run = _run(prepared, problem, method, n_each, deadline)
     pool = run.pool
     for model in known:
         pool.put(*model)
@@ -59,8 +65,17 @@ def _search(
         method, run, deadline, options.progress, lambda score: f"best {scoring.name} {score + scoring.constant:.6g}"
     )
     if not pool.best():
-        raise OptionError(_no_model(design, problem, method, report))
+        report = _without_a_search(prepared, run, method, report)
     return pool, report
+
+
+def _without_a_search(prepared: Prepared, run: Run, method: Method, report: SearchReport) -> SearchReport:
+    """For a search that has left no model. If it was stopped, the smallest model stands in."""
+    if report.stopped_by in ("time_limit", "interrupt"):
+        put_smallest_model(run)
+    if not run.pool.best():
+        raise OptionError(_no_model(prepared.design, run.problem, method, report))
+    return replace(report, warnings=(*report.warnings, _NO_SEARCH))
 
 
 def _no_model(design: Design, problem: Problem, method: Method, report: SearchReport) -> str:
@@ -94,8 +109,10 @@ def _cross_validated(prepared: Prepared, cv: CV, method: Method, deadline: float
     """Choose the size and the ridge, and search all the rows with those."""
     options, problem, splits, now = prepared.options, prepared.problem, _splits(prepared, cv), time.monotonic()
     sizes = SizeSearch(method, splits, options.ridges, options.max_size is not None)
-    run = replace(_run(prepared, problem, sizes, 1), remote=None)
+    run = replace(_run(prepared, problem, sizes, 1, deadline), remote=None)
     stopped_by = supervise(sizes, run, now + _CV_SHARE * (deadline - now), options.progress, str).stopped_by
+    if not sizes.candidates and stopped_by != "converged":
+        return Found(problem, run.pool, _without_a_search(prepared, run, method, SearchReport(stopped_by)))
     if not sizes.candidates:
         raise OptionError(f"In one of the folds, {_no_model(prepared.design, problem, method, SearchReport())}")
     chosen = sizes.chosen(cv.rule)
@@ -125,9 +142,10 @@ def _features(prepared: Prepared) -> list[Feature]:
 
 def find(prepared: Prepared, method: Method, n_each: int) -> Found:
     options = prepared.options
-    deadline = time.monotonic() - prepared.seconds + (math.inf if options.time_limit is None else options.time_limit)
+    deadline = deadline_of(options, prepared.seconds)
     if not (options.cross_validation or method._cross_validates):
-        prepared = replace(prepared, problem=criterion_problem(prepared))
+        with call_ends_at(deadline):
+            prepared = replace(prepared, problem=criterion_problem(prepared))
     require_compatible(method, prepared.problem.objective, _features(prepared))
     if options.cross_validation:
         return _cross_validated(prepared, options.cross_validation, method, deadline)

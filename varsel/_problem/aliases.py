@@ -6,6 +6,7 @@ import numpy as np
 
 from varsel._core.problem import ALIAS_TOLERANCE
 from varsel._problem.crossproducts import CrossProducts
+from varsel._support.deadline import stoppable
 from varsel._support.errors import some_of
 
 
@@ -52,7 +53,7 @@ def _combinations(products: CrossProducts, columns: np.ndarray) -> dict[int, lis
     for ridge in (1e-14, 1e-13, 1e-12, 1e-11):
         np.fill_diagonal(gram, 1 + ridge)
         try:
-            root = np.linalg.cholesky(gram)
+            root = stoppable(np.linalg.cholesky, gram)
             break
         except np.linalg.LinAlgError:
             continue
@@ -83,7 +84,7 @@ def _weights(gram: np.ndarray, root: np.ndarray, aliased: np.ndarray) -> np.ndar
     weights = solve_triangular(root.T, right, check_finite=False)
     if np.abs(gram @ weights - gram[:, places])[~aliased].max() <= 1e-12:
         return weights[~aliased]
-    return np.linalg.solve(gram[np.ix_(~aliased, ~aliased)], gram[np.ix_(~aliased, aliased)])
+    return stoppable(np.linalg.solve, gram[np.ix_(~aliased, ~aliased)], gram[np.ix_(~aliased, aliased)])
 
 
 def describe_aliases(aliases: Mapping[str, Sequence[str]]) -> str:

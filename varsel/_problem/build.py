@@ -15,6 +15,7 @@ from varsel._problem.layout import Layout
 from varsel._problem.objective import Objective
 from varsel._problem.problem import Problem
 from varsel._problem.whitening import Whitening
+from varsel._support.deadline import Halted, in_time, stoppable
 from varsel._support.errors import AliasWarning, Notes, OptionError, count_of
 
 
@@ -71,11 +72,15 @@ def build_problem(design: Design, options: Options, objective: Objective, notes:
     products, p = objective.products, design.matrix.shape[1]
     n_free_rows = objective.columns.whitening.count - design.intercept
     layout = Layout(np.array(design.start), design.margins, design.forced, design.constraints)
-    if p <= n_free_rows:
-        products.form()
-
     single, complete = layout.start[:-1][layout.widths == 1], p <= n_free_rows and not design.overlaps
-    found = find_aliases(products, complete, single)
+    try:
+        with in_time():
+            if p <= n_free_rows:
+                products.form()
+            found = find_aliases(products, complete, single)
+    except Halted:
+        found, complete = {}, False
+        notes.append("The time ran out before aliased columns were looked for, so fit.aliases lists none.")
     aliases = {design.column_name(j): tuple(map(design.column_name, others)) for j, others in found.items()}
     if aliases:
         notes.warn(AliasWarning, describe_aliases(aliases))
@@ -90,7 +95,7 @@ def build_problem(design: Design, options: Options, objective: Objective, notes:
         if len(kept) >= n_free_rows:
             return n_free_rows, 0.0
         xy = products.xy[kept]
-        return len(kept), float(1 - xy @ np.linalg.solve(products.between(kept, kept), xy))
+        return len(kept), float(1 - xy @ stoppable(np.linalg.solve, products.between(kept, kept), xy))
 
     largest = min(_largest_size(objective), p if options.max_size is None else options.max_size)
     setting = Setting(

@@ -11,6 +11,7 @@ from varsel._core.problem import EXACT_FIT
 from varsel._data.folds import CV
 from varsel._problem.objective import Objective, Trait
 from varsel._support.checks import check_choice, check_number
+from varsel._support.deadline import in_time_or_refused
 from varsel._support.errors import OptionError
 
 # "auto" is BIC for fewer columns than this share of the rows.
@@ -196,7 +197,9 @@ def _ebic_r(setting: Setting) -> Scoring:
 
 
 def _cp(setting: Setting) -> Scoring:
-    rank, share = setting.full_model()
+    purpose = "fitting the model with all the candidates, from which criterion='cp' takes the error variance"
+    with in_time_or_refused(purpose, "use 'aic' or 'bic'"):
+        rank, share = setting.full_model()
     df = setting.n_rows - setting.intercept - rank
     if df < 1:
         raise OptionError(

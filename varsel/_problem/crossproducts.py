@@ -10,6 +10,7 @@ from varsel._core.gram import DenseRows, Gram, SparseRows, Whole
 from varsel._core.simd import row_length
 from varsel._data.table import is_sparse
 from varsel._problem.columns import PANEL_CELLS, Columns, column_means, is_constant, slices
+from varsel._support.deadline import MATRIX_PRODUCT, checkpoint
 from varsel._support.errors import DataError
 from varsel._support.machine import available_memory, fits_in_memory, in_order, require_memory
 
@@ -19,6 +20,8 @@ _WHOLE_COLUMNS, _WHOLE_PER_ROW = 5000, 4
 # Dummies that are 1 in less than this share of the rows are multiplied as a sparse matrix, if there are this many.
 _RARE, _LEAST_SPARSE = 0.02, 500
 _ROW_CACHE = 1 << 30
+# The work of centring and whitening one value.
+_WORK_PER_CELL = 5
 
 
 class CrossProducts:
@@ -89,6 +92,7 @@ class CrossProducts:
 
     def between(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         if self._matrix is None:
+            checkpoint(_work_of_products(self.columns.n_rows, len(left), len(right)))
             return self.columns.standardised(left).T @ self.columns.standardised(right)
         return self._matrix[np.ix_(left, right)]
 
@@ -97,6 +101,10 @@ class CrossProducts:
         if self.formed:
             part._matrix, part._xy = padded(self.between(columns, columns)), self.xy[columns]
         return part
+
+
+def _work_of_products(n_rows: int, n_left: int, n_right: int) -> float:
+    return n_rows * (MATRIX_PRODUCT * n_left * n_right + _WORK_PER_CELL * (n_left + n_right))
 
 
 def _whole(columns: Columns, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -175,7 +183,8 @@ def _tiled(columns: Columns, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     gram, xy = np.zeros((p, row_length(p))), np.zeros(p)
     tasks = [(left, right, band) for band in bands for left, right in tiles]
     with np.errstate(all="ignore"):
-        for (left, right, _), (tile, part) in zip(tasks, in_order(products, tasks, columns.threads), strict=True):
+        for (left, right, band), (tile, part) in zip(tasks, in_order(products, tasks, columns.threads), strict=True):
+            checkpoint(_work_of_products(band.stop - band.start, *tile.shape))
             gram[left, right] += tile
             if left == right:
                 xy[left] += part

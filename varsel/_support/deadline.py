@@ -15,10 +15,14 @@ from dataclasses import dataclass
 from threading import Thread
 from typing import Any, TypeVar
 
+from varsel._support.errors import LimitError
+
 Value = TypeVar("Value")
 
 # Work is counted as a `Fitter` counts it. A multiply-add in a product of large matrices is worth this much.
 MATRIX_PRODUCT = 0.25
+# A checkpoint takes the GIL, so compiled loops have one for this much work, which is some hundredths of a second.
+WORK_PER_CHECKPOINT = 1e8
 # The work that may still be done after a deadline: under half a second, and all that a small problem needs.
 _ALLOWANCE = 1e9
 # The seconds between looks at the clock while LAPACK is at work.
@@ -80,6 +84,16 @@ def call_ends_at(when: float) -> AbstractContextManager[None]:
 def in_time() -> AbstractContextManager[None]:
     """For the work before and after a search that an answer can do without."""
     return until(_of_call.get())
+
+
+@contextmanager
+def in_time_or_refused(purpose: str, advice: str) -> Iterator[None]:
+    """For work without which no model could be scored."""
+    try:
+        with in_time():
+            yield
+    except Halted:
+        raise LimitError(f"The time ran out while {purpose}. Raise time_limit, or {advice}.") from None
 
 
 def stoppable(function: Callable[..., Value], matrix: Any, *others: Any) -> Value:

@@ -37,7 +37,8 @@ class OptionError(VarselError, ValueError):
 class LimitError(VarselError):
     """The problem is past a limit on its size, or would need more memory than there is.
 
-    The message says how to make it smaller.
+    It is also raised if `time_limit` ends before the dispersion that a criterion needs is known. The message says what
+    to change.
     """
 
 

@@ -1,7 +1,7 @@
 """Least squares on the chosen columns, by QR."""
 
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from varsel._families.gaussian import gaussian_llf
 from varsel._problem.columns import column_means, is_constant
 from varsel._problem.objective import Fit
 from varsel._problem.whitening import Whitening
+from varsel._support.deadline import stoppable
 
 # R's lm calls a column aliased when less than this share of its sum of squares is left.
 _SINGULAR = 1e-14
@@ -40,11 +41,15 @@ def _independent(triangle: np.ndarray, tolerance: float) -> list[int]:
     return kept
 
 
+def _r_of(matrix: np.ndarray) -> np.ndarray:
+    return np.asarray(stoppable(partial(np.linalg.qr, mode="r"), matrix))
+
+
 def _triangle(
     whitened: np.ndarray, means: np.ndarray, whitening: Whitening
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The R of QR with columns of unit length; their sums of squares; and their lengths, infinite if constant."""
-    triangle: Any = np.linalg.qr(whitened, mode="r")
+    triangle = _r_of(whitened)
     squares = np.einsum("ij,ij->j", triangle, triangle)
     lengths = np.where(is_constant(squares, means, whitening.total), np.inf, np.sqrt(squares))
     return triangle / lengths, squares, lengths
@@ -55,7 +60,7 @@ def _with_ridge(triangle: np.ndarray, count: int, ratio: float) -> np.ndarray:
     if not ratio:
         return triangle
     appended = np.eye(count, triangle.shape[1]) * np.sqrt(ratio) * triangle.any(axis=0)
-    return np.asarray(np.linalg.qr(np.vstack([triangle, appended]), mode="r"))
+    return _r_of(np.vstack([triangle, appended]))
 
 
 def _kept(triangle: np.ndarray, rank: int) -> list[int]:
@@ -90,9 +95,9 @@ def least_squares(
     triangle, squares, lengths = _triangle(weighted, means, whitening)
     triangle = _with_ridge(triangle, k, ridge / whitening.total)
     if len(kept := _kept(triangle[:, :k], rank)) < k:
-        triangle = np.asarray(np.linalg.qr(triangle[:, [*kept, k]], mode="r"))
+        triangle = _r_of(triangle[:, [*kept, k]])
     upper = triangle[: len(kept), : len(kept)]
-    solved = np.linalg.solve(upper, np.column_stack([triangle[: len(kept), -1], np.eye(len(kept))]))
+    solved = stoppable(np.linalg.solve, upper, np.column_stack([triangle[: len(kept), -1], np.eye(len(kept))]))
     params, root = solved[:, 0] * lengths[k] / lengths[kept], solved[:, 1:] / lengths[kept, None]
 
     combination = np.zeros(k + 1)

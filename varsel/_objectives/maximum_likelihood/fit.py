@@ -7,6 +7,7 @@ from varsel._families.likelihood import Likelihood, fitter_values
 from varsel._objectives.least_squares.fit import centred_design, independent_columns
 from varsel._problem.objective import Fit
 from varsel._problem.whitening import whitening_for_rank
+from varsel._support.deadline import stoppable
 from varsel._support.errors import DataError
 
 _TOLERANCE = 1e-12
@@ -26,8 +27,8 @@ def _design(columns: np.ndarray, centred: bool, weights: np.ndarray, orthogonal:
         design, to_params = np.column_stack([np.ones(n), design]), np.pad(to_params, (1, 0))
     rotation = np.eye(k + 1)
     if orthogonal:
-        basis, triangle = np.linalg.qr(design[:, 1:] / np.sqrt(n))
-        design[:, 1:], rotation[1:, 1:] = basis * np.sqrt(n), np.linalg.inv(triangle)
+        basis, triangle = stoppable(np.linalg.qr, design[:, 1:] / np.sqrt(n))
+        design[:, 1:], rotation[1:, 1:] = basis * np.sqrt(n), stoppable(np.linalg.inv, triangle)
     else:
         away = design[:, 1:] - centred * np.average(design[:, 1:], 0, weights)
         rotation[1:, 1:] /= np.sqrt(np.average(away**2, 0, weights))
@@ -37,7 +38,7 @@ def _design(columns: np.ndarray, centred: bool, weights: np.ndarray, orthogonal:
 
 def _inverse(information: np.ndarray) -> np.ndarray:
     """A direction without curvature, as under separation, gets a very large variance."""
-    values, vectors = np.linalg.eigh(information)
+    values, vectors = stoppable(np.linalg.eigh, information)
     return (vectors / np.maximum(values, 1e-16 * values.max(initial=0) + 1e-300)) @ vectors.T
 
 

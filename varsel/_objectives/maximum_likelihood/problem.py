@@ -13,6 +13,7 @@ from varsel._problem.crossproducts import CrossProducts
 from varsel._problem.fitting import model_alone
 from varsel._problem.problem import Problem
 from varsel._problem.whitening import Whitening, whitening_for_rank
+from varsel._support.deadline import in_time_or_refused
 from varsel._support.errors import DataError, Notes, OptionError
 
 # A Pearson's chi-squared under this share of the null deviance is that of an exact fit.
@@ -69,7 +70,9 @@ def likelihood_problem(design: Design, options: Options, notes: Notes) -> Proble
     problem = build_problem(design, options, objective, notes)
     if not likelihood.dispersion_is_estimated:
         return problem
-    likelihood = replace(likelihood, dispersion=_full_dispersion(problem, likelihood))
+    purpose = f"fitting the model with all the candidates, from which {objective.name} takes the dispersion"
+    with in_time_or_refused(purpose, "give dispersion="):
+        likelihood = replace(likelihood, dispersion=_full_dispersion(problem, likelihood))
     objective = replace(objective, likelihood=likelihood, ridge=problem.objective.ridge)
     setting = replace(problem.setting, objective=objective)
     return replace(problem, objective=objective, setting=setting, scoring=scoring_for(options.criterion, setting))

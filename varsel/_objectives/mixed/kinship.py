@@ -7,6 +7,7 @@ import numpy as np
 from varsel._objectives.mixed.covariance import Covariance, ReadRows, Sums
 from varsel._objectives.mixed.parameters import Parameters
 from varsel._problem.whitening import Whitening
+from varsel._support.deadline import stoppable
 from varsel._support.errors import DataError
 from varsel._support.machine import require_memory
 
@@ -26,7 +27,7 @@ class Kinship(Covariance):
         self.n_rows = n = len(matrix)
         require_memory(32.0 * n * n, f"A kinship matrix of {n:,} rows", "Use fewer rows.")
         roots = np.ones(n) if weights is None else np.sqrt(weights)
-        values, vectors = np.linalg.eigh(matrix * np.outer(roots, roots))
+        values, vectors = stoppable(np.linalg.eigh, matrix * np.outer(roots, roots))
         if values[0] < -_WRITTEN_ROUNDING * max(values[-1], 0):
             raise DataError(
                 f"kinship is not positive semi-definite: its eigenvalues run from {values[0]:.3g} to {values[-1]:.3g}. "

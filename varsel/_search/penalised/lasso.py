@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cache
 from typing import Any, ClassVar
@@ -19,6 +20,7 @@ from varsel._search.penalised.shrinkage import PenalisedFit, report_on_path
 from varsel._search.penalised.working_set import SCAD_A, GroupPenalty
 from varsel._search.running.run import Run, SearchReport
 from varsel._support.checks import check_choice, check_flag, check_integer, check_number
+from varsel._support.deadline import Halted, checkpoint, whatever_the_time
 from varsel._support.docstrings import parameters_from
 from varsel._support.errors import OptionError
 
@@ -142,17 +144,20 @@ class _Penalised(PenalisedFit):
         if not finished and len(points[-1].columns) < problem.min_size:  # a model must be found all the same
             path = self._path(replace(run, halt=Halt()), problem, factors)
             points = list(path.trace(path.grid(self.n_lambda, 1e-4), False, problem.min_size - 1))
+            checkpoint(0)  # if the time did not suffice for that either, the search is given up
         elif path.cut_short:
             notes.append(f"The path ended with {len(points[-1].columns):,} columns; a larger max_active goes further.")
         choices = self._choices(path, points)
         if folds is None:
             last = len(choices) - 1 if self._is_fixed() and finished else None
             return report_on_path(run, path, choices, last, "was given", notes)
-        errors = self._errors(run, folds, points, factors)
+        with suppress(Halted):
+            errors = self._errors(run, folds, points, factors)
         if run.halt.is_set():
             notes.append("Cross-validation did not finish, so the criterion chose the point on the path.")
             return report_on_path(run, path, choices, None, "", notes)
-        places = _best_validated(run, choices, *errors, notes)
+        with whatever_the_time():
+            places = _best_validated(run, choices, *errors, notes)
         return report_on_path(
             run, path, choices, places[self.choose == "lambda.1se"], f"is {self.choose}", notes, (errors, places)
         )

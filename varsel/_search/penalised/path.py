@@ -6,6 +6,8 @@ data checks that no other term should have entered. A point that fails is solved
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ import numpy as np
 from varsel._problem.columns import Columns
 from varsel._problem.objective import Trait
 from varsel._search.penalised.working_set import Deviance, GroupPenalty, Squares
+from varsel._support.deadline import Halted
 
 # How many points one pass checks, and how many terms a working set takes in beside half as many as are active.
 _BATCH, _INTAKE = 10, 100
@@ -113,7 +116,10 @@ class Path:
             if point.terms not in fits:
                 terms = np.array(point.terms, int)
                 local = self._local(terms, b[..., point.columns], centre)
-                fits[point.terms] = self._read(local, terms, 0.0, local.refit())
+                try:
+                    fits[point.terms] = self._read(local, terms, 0.0, local.refit())
+                except Halted:
+                    return
                 if fits[point.terms].explained < _MOST_EXPLAINED:  # a fit that separates is a poor start for the next
                     b[..., point.columns], centre = local.b, local.centre
             yield fits[point.terms]
@@ -162,12 +168,16 @@ class Path:
             if len(points) == len(ahead):
                 working[:] = False
 
+    def _until_halt(self, points: Iterator[Point]) -> Iterator[Point]:
+        """The first point, and those that are finished before a halt."""
+        yield from islice(points, 1)
+        with suppress(Halted):
+            yield from takewhile(lambda _: not self.penalty.halt.is_set(), points)
+
     def trace(self, lambdas: Iterable[float], to_the_end: bool, most_active: int | None = None) -> Iterator[Point]:
         """`follow`, until a halt or, unless `to_the_end`, until the fit no longer changes."""
         explained = list[float]()
-        for point in self.follow(lambdas):
-            if self.penalty.halt.is_set() and explained:
-                return
+        for point in self._until_halt(self.follow(lambdas)):
             yield point
             explained.append(point.explained)
             if most_active is not None and len(point.columns) > most_active:

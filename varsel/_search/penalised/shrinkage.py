@@ -12,6 +12,7 @@ from varsel._problem.problem import Problem
 from varsel._search.method import Feature, Method
 from varsel._search.penalised.path import Path, Point
 from varsel._search.running.run import Run, SearchReport, Shrinkage
+from varsel._support.deadline import Halted, whatever_the_time
 from varsel._support.errors import OptionError
 
 # The mean losses and their standard errors, and the places of lambda.min and lambda.1se.
@@ -32,19 +33,43 @@ class PenalisedFit(Method):
 
 
 def _refits(run: Run, points: list[Point], needed: int | None) -> list[Fitted]:
-    """The unpenalised fit of each point's terms. One that would be costly and cannot matter is NaN."""
-    problem, fits, best = run.problem, dict[tuple[int, ...], Fitted](), math.inf
-    fitter = ModelFitter(problem, {term for point in points for term in point.terms})
+    """The unpenalised fit of each point's terms. One that cannot matter, or for which there is no time, is NaN."""
+    problem, best, chosen = run.problem, math.inf, None if needed is None else points[needed].terms
+    with whatever_the_time():
+        fitter = ModelFitter(problem, {term for point in points for term in point.terms})
+    fits, has_time = dict[tuple[int, ...], Fitted](), True
     for terms in dict.fromkeys(point.terms for point in points):
-        size = fitter.size(terms)
+        with whatever_the_time():
+            size = fitter.size(terms)
+        fits[terms] = Fitted(terms, size, math.nan)
         hopeless = size > problem.max_size or problem.scoring.score(size, 0.0) > best
-        if hopeless and not problem.has(Trait.QUADRATIC) and (needed is None or terms != points[needed].terms):
-            fits[terms] = Fitted(terms, size, math.nan)
-        else:
-            fits[terms] = fitter(terms)
-            if problem.min_size <= size <= problem.max_size:
-                best = min(best, problem.scoring.score(size, fits[terms].share))
+        if has_time and (problem.has(Trait.QUADRATIC) or not hopeless or terms == chosen):
+            try:
+                fits[terms] = fitter(terms)
+            except Halted:
+                has_time = False
+            else:
+                if problem.min_size <= size <= problem.max_size:
+                    best = min(best, problem.scoring.score(size, fits[terms].share))
+    if not has_time:
+        last = _surely_better(problem, points, fits, best) if chosen is None else chosen
+        if last is not None and math.isnan(fits[last].share):
+            with whatever_the_time():  # it is the model that will be returned
+                fits[last] = ModelFitter(problem, last)(last)
     return [fits[point.terms] for point in points]
+
+
+def _surely_better(
+    problem: Problem, points: list[Point], fits: Mapping[tuple[int, ...], Fitted], best: float
+) -> tuple[int, ...] | None:
+    """The terms of the point that scores least with its penalised fit, if under `best`. A refit only gains on that."""
+    objective, found = problem.objective, None
+    for point in points:
+        if problem.min_size <= (size := fits[point.terms].size) <= problem.max_size:
+            score = problem.scoring.score(size, objective.share_of((1 - point.explained) * objective.total))
+            if score < best:
+                best, found = score, point.terms
+    return found
 
 
 def _coefficients(problem: Problem, points: list[Point]) -> tuple[list[str], np.ndarray, np.ndarray]:

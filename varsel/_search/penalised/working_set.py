@@ -17,6 +17,7 @@ from varsel._problem.crossproducts import CrossProducts, padded
 from varsel._problem.layout import Layout
 from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
+from varsel._support.deadline import stoppable
 
 # Fan and Li's choice of SCAD's second parameter.
 SCAD_A = 3.7
@@ -43,7 +44,7 @@ class GroupPenalty:
         products = problem.products if problem.products.columns is problem.columns else CrossProducts(problem.columns)
         for term in np.flatnonzero(problem.layout.widths > 1).tolist():
             columns = problem.layout.columns([term])
-            values, vectors = np.linalg.eigh(products.between(columns, columns))
+            values, vectors = stoppable(np.linalg.eigh, products.between(columns, columns))
             independent = values > ALIAS_TOLERANCE
             self._bases[term] = vectors * (independent / np.sqrt(np.where(independent, values, 1)))
             self.factors[term] *= math.sqrt(max(independent.sum(), 1))

@@ -9,9 +9,10 @@ from varsel._problem.fitting import row_expansions
 from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
 from varsel._search.predictive.chains import Averages, sample, swap_pairs
-from varsel._search.predictive.coordinates import Coordinates, Halted, compressed, rotated
+from varsel._search.predictive.coordinates import Coordinates, compressed, rotated
 from varsel._search.predictive.prior import prior_for
 from varsel._search.running.run import PosteriorMeans, Run
+from varsel._support.deadline import Halted
 
 # A likelihood is expanded at most this often, with this share of the effort each time, before the last run.
 _MOST_EXPANSIONS, _PILOT = 20, 0.05

@@ -5,10 +5,7 @@ depend on units, origins or reference levels, and an effect of a term is always 
 are replaced by the principal axes of those columns, of which there are never more than rows or columns.
 """
 
-from concurrent.futures import Future, wait
 from dataclasses import dataclass
-from threading import Thread
-from typing import Any
 
 import numpy as np
 
@@ -18,40 +15,13 @@ from varsel._core.support import Halt
 from varsel._problem.columns import PANEL_CELLS, slices
 from varsel._problem.crossproducts import CrossProducts
 from varsel._problem.layout import Layout
+from varsel._support.deadline import Halted, stoppable
 from varsel._support.machine import require_memory
-
-# A matrix of up to this order is decomposed within a fraction of a second.
-_QUICK = 1000
-
-
-class Halted(Exception):
-    """The search was stopped before there was anything to sample from."""
 
 
 def _check(halt: Halt) -> None:
     if halt.is_set():
         raise Halted
-
-
-def _decompose(function: Any, matrix: np.ndarray, halt: Halt) -> Any:
-    """LAPACK cannot be stopped, so a long call is left to end on a thread of its own.
-
-    Python must wait for that thread before it exits, because unloading BLAS under it would crash.
-    """
-    if len(matrix) <= _QUICK:
-        return function(matrix)
-    result: Future[Any] = Future()
-
-    def work() -> None:
-        try:
-            result.set_result(function(matrix))
-        except Exception as error:
-            result.set_exception(error)
-
-    Thread(target=work, name="varsel-decomposition", daemon=False).start()
-    while not wait([result], 0.05).done:
-        _check(halt)
-    return result.result()
 
 
 def _panels(matrix: np.ndarray) -> list[slice]:
@@ -67,7 +37,7 @@ def compressed(products: CrossProducts, halt: Halt) -> tuple[np.ndarray, np.ndar
     if p < n and products.form():
         every = np.arange(p)
         gram = np.block([[products.between(every, every), products.xy[:, None]], [products.xy, 1.0]])
-        values, vectors = _decompose(np.linalg.eigh, gram, halt)
+        values, vectors = stoppable(np.linalg.eigh, gram)
         root = vectors * np.sqrt(np.where(values > 1e-15 * values[-1], values, 0))
         root[:-1][data.scales == 0] = 0
         return root[:-1], root[-1]
@@ -80,7 +50,7 @@ def compressed(products: CrossProducts, halt: Halt) -> tuple[np.ndarray, np.ndar
 
 def _orthonormaliser(columns: np.ndarray) -> np.ndarray:
     """Its product with these columns, which are rows and were of unit length once, is a basis of their span."""
-    values, vectors = np.linalg.eigh(columns @ columns.T)
+    values, vectors = stoppable(np.linalg.eigh, columns @ columns.T)
     independent = values > ALIAS_TOLERANCE
     return (vectors[:, independent] / np.sqrt(values[independent])).T
 
@@ -179,13 +149,13 @@ def rotated(
     columns, rotations, m = basis.transform @ columns, {}, len(response)
     for term in np.flatnonzero(np.diff(basis.start) > 1).tolist():
         block = columns[slice(*basis.start[term : term + 2])]
-        rotations[term] = np.linalg.eigh(block @ block.T)[1]
+        rotations[term] = stoppable(np.linalg.eigh, block @ block.T)[1]
         block[:] = rotations[term].T @ block
     kernel = np.zeros((m, m))
     for panel in _panels(columns):
         _check(halt)
         kernel += columns[panel].T @ columns[panel]
-    values, axes = _decompose(np.linalg.eigh, kernel, halt)
+    values, axes = stoppable(np.linalg.eigh, kernel)
     weights, turned = np.ones((len(ridges), row_length(m))), np.zeros((len(columns) + 1, row_length(m)))
     weights[:, :m] = 1 / (1 + np.outer(ridges, values.clip(0)))
     squares, turned[-1, :m] = np.empty((len(ridges), len(columns))), response @ axes

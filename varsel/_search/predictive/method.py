@@ -1,6 +1,7 @@
 """The method for the lowest error of prediction."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -12,11 +13,11 @@ from varsel._problem.objective import Trait
 from varsel._search.method import Feature, Method
 from varsel._search.predictive.averaging import average
 from varsel._search.predictive.chains import UNKNOWN_ERROR
-from varsel._search.predictive.coordinates import Halted
 from varsel._search.running.run import PosteriorMeans, Run, SearchReport
 from varsel._search.subsets.auto import Auto
 from varsel._search.subsets.tabu import Tabu
 from varsel._support.checks import check_number
+from varsel._support.deadline import Halted, whatever_the_time
 
 # The effort of the searches for the model that the chains start at, and for the selected one.
 _START, _FINISH = 0.01, 0.05
@@ -47,7 +48,8 @@ def _select(run: Run, inclusion: np.ndarray, start: Sequence[int]) -> None:
 def _within_the_best(run: Run) -> PosteriorMeans:
     """A brief average over the terms of the best model so far, whatever the time."""
     problem, terms = run.problem, list(run.best_terms)
-    part = average(replace(run, problem=problem.restricted(terms), halt=Halt()), range(len(terms)), _START)[0]
+    with whatever_the_time():
+        part = average(replace(run, problem=problem.restricted(terms), halt=Halt()), range(len(terms)), _START)[0]
     inclusion, coefficients = np.zeros(len(problem.layout)), np.zeros(problem.columns.n_columns)
     inclusion[terms], coefficients[problem.layout.columns(terms)] = part.inclusion, part.coefficients
     return PosteriorMeans(inclusion, UNKNOWN_ERROR, coefficients, part.centre)
@@ -104,7 +106,8 @@ class Predictive(Method):
         problem, run = run.problem, replace(run, remote=None)
         start, warnings = run.on(problem), list[str]()
         first_search = Tabu(_START) if problem.products.can_form() else Auto(_START)
-        first_search._search(start)
+        with suppress(Halted):
+            first_search._search(start)
         run.status.stage, run.status.done = "sampling", None
         try:
             means, settled = average(run, start.best_terms, self.effort)
@@ -116,7 +119,8 @@ class Predictive(Method):
             if not (settled or notes):
                 warnings.append("The approximation to the likelihood did not settle, so the average is rough.")
         if len(problem.layout.free) and not run.halt.is_set():
-            _select(run, means.inclusion, start.best_terms)
+            with suppress(Halted):
+                _select(run, means.inclusion, start.best_terms)
         if not run.pool.best():
             run.pool.absorb(start.pool)
         return SearchReport(notes=(_NOTE, *notes), warnings=tuple(warnings), means=means)

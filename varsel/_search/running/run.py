@@ -124,8 +124,10 @@ class Run:
         numbers = dict(zip(terms, range(len(terms)), strict=True))
         part = self.on(self.problem.restricted(terms))
         part.find_terms = lambda option, given: [numbers[t] for t in self.find_terms(option, given) if t in numbers]
-        report = replace(search(part), lower_bound=None, bounds=())
-        self.absorb(part, terms)
+        try:
+            report = replace(search(part), lower_bound=None, bounds=())
+        finally:  # a search that was given up still leaves its models
+            self.absorb(part, terms)
         if report.stopped_by != "proof":
             return report
         note = f"The model is the best of the {len(terms):,} terms that were kept, which is no proof over all terms."

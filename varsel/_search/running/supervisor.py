@@ -11,6 +11,7 @@ from typing import Any
 from varsel._search.method import Method
 from varsel._search.running import turns
 from varsel._search.running.run import Run, SearchReport
+from varsel._support.deadline import Deadline, Halted
 from varsel._support.progress import delay_of
 
 _POLL = 0.1
@@ -45,11 +46,15 @@ class _Bar:
             self.bar.close()
 
 
-def _search(method: Method, run: Run) -> SearchReport:
-    with ThreadPoolExecutor(run.threads) as executor:
+def _search(method: Method, run: Run, stop: Deadline) -> SearchReport:
+    stop.enforce()
+    with ThreadPoolExecutor(run.threads, initializer=stop.enforce) as executor:
         run.executor = executor if run.threads > 1 else None
         try:
             return turns.search(method, run)
+        except Halted:  # a step was given up, and what came before it stands
+            bound = run.status.lower_bound
+            return SearchReport(lower_bound=bound if bound > -math.inf else None)
         except BaseException:
             run.halt.set()
             raise
@@ -60,11 +65,11 @@ def supervise(
 ) -> SearchReport:
     """`deadline` is on the clock of time.monotonic; `describe` words a score for the progress bar."""
     result: Future[SearchReport] = Future()
-    finished = threading.Event()
+    finished, stop = threading.Event(), Deadline()
 
     def work() -> None:
         try:
-            result.set_result(_search(method, run))
+            result.set_result(_search(method, run, stop))
         except BaseException as error:
             result.set_exception(error)
         finished.set()
@@ -86,6 +91,7 @@ def supervise(
             cause = "interrupt"
     finally:
         run.halt.set()
+        stop.when = time.monotonic()
         bar.close()
     report = result.result()
     if run.remote is not None and cause is None and time.monotonic() >= deadline:  # its tasks stopped by themselves

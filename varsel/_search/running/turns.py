@@ -4,12 +4,14 @@ The method and the estimate of the variances take turns, until the method choose
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
-from varsel._problem.fitting import ModelFitter, expansion_at
+from varsel._problem.fitting import Fitted, ModelFitter, expansion_at
 from varsel._problem.objective import Trait
 from varsel._search.method import Method
 from varsel._search.running.run import Run, SearchReport
+from varsel._support.deadline import Halted, whatever_the_time
 
 # They nearly always agree within three.
 _MOST_TURNS = 10
@@ -37,17 +39,19 @@ def _with_true_scores(run: Run, inner: Run, report: SearchReport) -> SearchRepor
     """A shrunken or averaged fit belongs to the model that the method chose, so no other may take its place."""
     listed = list(dict.fromkeys(terms for terms, *_ in inner.pool.best() + inner.pool.best_by_size()))
     nested = [model.terms for model in report.survivors.nested] if report.survivors else []
-    fitter, score = (
-        ModelFitter(run.problem, {term for terms in listed + nested for term in terms}),
-        run.problem.scoring.score,
-    )
-    models = [fitter(terms) for terms in listed]
+    with whatever_the_time():  # the first is the model that will be returned
+        fitter = ModelFitter(run.problem, {term for terms in listed + nested for term in terms})
+        models = [fitter(terms) for terms in listed[:1]]
+    score, nested_models = run.problem.scoring.score, list[Fitted]()
+    with suppress(Halted):
+        models.extend(map(fitter, listed[1:]))  # which keeps those before a halt
+        nested_models.extend(map(fitter, nested))
     least = score(models[0].size, models[0].share) if models and (report.shrinkage or report.means) else -math.inf
     for model in models:
         if score(model.size, model.share) >= least:
             run.pool.put(*model)
     if report.survivors:
-        report = replace(report, survivors=report.survivors._replace(nested=[fitter(terms) for terms in nested]))
+        report = replace(report, survivors=report.survivors._replace(nested=nested_models))
     if means := report.means:
         shift = (run.problem.columns.means - inner.problem.columns.means) @ means.coefficients
         report = replace(report, means=means._replace(centre=means.centre + shift))

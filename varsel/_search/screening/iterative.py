@@ -18,6 +18,7 @@ from varsel._problem.problem import Problem
 from varsel._search.policy import INTAKE, SCREENING_EFFORT
 from varsel._search.running.run import Run, SearchReport
 from varsel._search.subsets.tabu import Tabu
+from varsel._support.deadline import stoppable
 
 # A round that finds nothing better ends the light ones only after this many, since the first look at few terms.
 _LEAST_ROUNDS = 3
@@ -44,7 +45,8 @@ def _leaders(problem: Problem, gains: np.ndarray, count: int) -> list[int]:
 def _promising(problem: Problem, model: Sequence[int], next_terms: Sequence[int], intake: int) -> set[int]:
     """The terms that would do most if added to the model, if swapped into it, or if added after some next_terms."""
     k = len(problem.layout.columns(model))
-    basis, triangle = np.linalg.qr(problem.columns.standardised(problem.layout.columns([*model, *next_terms])))
+    columns = problem.layout.columns([*model, *next_terms])
+    basis, triangle = stoppable(np.linalg.qr, problem.columns.standardised(columns))
     response = problem.products.response
     along, products = response @ basis, problem.columns.products(basis)
     # As in the swept matrix, adding column j lowers the RSS by r[j]**2 / d[j].

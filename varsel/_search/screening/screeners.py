@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
@@ -19,6 +20,7 @@ from varsel._search.method import Feature, Method
 from varsel._search.penalised.working_set import SCAD_A, GroupPenalty, Squares
 from varsel._search.running.run import Run, SearchReport, Survivors
 from varsel._support.checks import check_choice, check_integer, check_number
+from varsel._support.deadline import Halted, stoppable
 from varsel._support.docstrings import parameters_from
 from varsel._support.errors import OptionError
 from varsel._support.executors import spread
@@ -46,7 +48,7 @@ def marginal_log_p_values(problem: Problem) -> np.ndarray:
     ranks = np.ones(len(layout))
     for term in np.flatnonzero(layout.widths > 1).tolist():
         block = data.standardised(layout.span(term))
-        vectors, lengths, _ = np.linalg.svd(block - basis @ (basis.T @ block), full_matrices=False)
+        vectors, lengths, _ = stoppable(partial(np.linalg.svd, full_matrices=False), block - basis @ (basis.T @ block))
         gains[term], ranks[term] = ((residual @ vectors[:, lengths > 1e-5]) ** 2).sum(), max(1, (lengths > 1e-5).sum())
     if problem.has(Trait.SUMS_OF_SQUARES):
         df = np.maximum(problem.n_free_rows - basis.shape[1] - ranks, 1)
@@ -64,11 +66,12 @@ def _nested(problem: Problem, order: list[int]) -> list[Fitted]:
     """The models of the first none, one, two, ... terms, passing over any term that would break a constraint."""
     fitter, taken = ModelFitter(problem, order), list[int]()
     models = [fitter(taken)]
-    for term in order:
-        model = fitter([*taken, term])
-        if model.share < math.inf or models[-1].share == math.inf:
-            taken.append(term)
-            models.append(model)
+    with suppress(Halted):  # the smaller models will have to do
+        for term in order:
+            model = fitter([*taken, term])
+            if model.share < math.inf or models[-1].share == math.inf:
+                taken.append(term)
+                models.append(model)
     return [model for model in models if model.share < math.inf]
 
 
