@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 
 from .simd cimport kernels, padded
 
-from varsel._support.deadline import WORK_PER_CHECKPOINT, checkpoint
+from varsel._support import deadline
 
 cdef enum:
     # The information is formed for this many coefficients at a time.
@@ -15,7 +15,7 @@ cdef enum:
 
 # A step that is shorter by this share loses only its square of what the dual bound gains.
 cdef double RETREAT = 0.1
-cdef double MOST_UNREPORTED = WORK_PER_CHECKPOINT
+cdef double MOST_UNREPORTED = deadline.WORK_PER_CHECKPOINT
 
 
 cdef class Loss:
@@ -76,7 +76,7 @@ cdef class Loss:
         if self.unreported > MOST_UNREPORTED:
             work, self.unreported = self.unreported, 0
             with gil:
-                checkpoint(work)
+                deadline.checkpoint(work)
         return 0
 
     cdef double* rows(self, int count) except NULL:

@@ -19,7 +19,7 @@ from .simd cimport kernels
 from .support cimport term_key
 from .tableau cimport eliminate, is_swept, release, reserve, row_of, sweep
 
-from varsel._support.deadline import WORK_PER_CHECKPOINT, checkpoint
+from varsel._support import deadline
 
 # A pivot under this may be mostly rounding error, and is computed again before it is trusted.
 cdef double SUSPECT = 1e-6
@@ -34,7 +34,7 @@ cdef int MOST_AGE = 500
 cdef double PER_BREACH = 100, PER_UNIT = 1e4
 # A move of more columns than this takes long enough to look out for a halt.
 cdef int LONG_MOVE = 256
-cdef double MOST_UNREPORTED = WORK_PER_CHECKPOINT
+cdef double MOST_UNREPORTED = deadline.WORK_PER_CHECKPOINT
 
 
 cdef inline void keep_waiting(State state, int j) noexcept nogil:
@@ -57,7 +57,7 @@ cdef int add_many(State state, const char* wanted) except -1 nogil:
                 keep_waiting(state, j)
             if state.work - reported > MOST_UNREPORTED:
                 with gil:
-                    checkpoint(state.work - reported)
+                    deadline.checkpoint(state.work - reported)
                 reported = state.work
     return 0
 

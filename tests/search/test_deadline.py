@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import varsel
-from varsel._core import loss, state
 from varsel._problem import crossproducts
 from varsel._problem.fitting import ModelFitter
 from varsel._search.penalised import lasso
@@ -38,11 +37,12 @@ def no_allowance(monkeypatch):
 
 @pytest.fixture
 def late_start(monkeypatch, no_allowance):
-    """The search begins only once it has been told to stop."""
+    """A search with a time limit begins only once it has been told to stop."""
     search = supervisor._search
 
     def late(method, run, stop):
-        wait_for(stop)
+        if run.deadline < math.inf:
+            wait_for(stop)
         return search(method, run, stop)
 
     monkeypatch.setattr(supervisor, "_search", late)
@@ -57,7 +57,7 @@ def work(monkeypatch):
         checkpoint(amount)
         passed.append(amount)
 
-    for module in (loss, state, crossproducts, deadline):
+    for module in (crossproducts, deadline):
         monkeypatch.setattr(module, "checkpoint", counted)
     return passed
 
@@ -82,7 +82,7 @@ def press_ctrl_c_at(monkeypatch, count):
         checkpoint(amount)
 
     monkeypatch.setattr(supervisor, "_search", remembered)
-    monkeypatch.setattr(loss, "checkpoint", ending)
+    monkeypatch.setattr(deadline, "checkpoint", ending)
 
 
 def assert_is_fitted(fit, data, family):
@@ -157,9 +157,10 @@ def test_the_smallest_model_keeps_to_the_constraints(table, options, expected):
 
 
 @pytest.mark.parametrize(
-    ("options", "remedy"), [({"family": "quasipoisson"}, "dispersion="), ({"criterion": "cp"}, "'aic'")]
+    ("options", "remedy"),
+    [({"family": "quasipoisson"}, "dispersion="), ({"criterion": "cp"}, "'aic'"), ({"cov_type": "HC1"}, "fewer")],
 )
-def test_a_dispersion_that_there_is_no_time_for(table, monkeypatch, options, remedy):
+def test_a_full_model_that_there_is_no_time_for(table, monkeypatch, options, remedy):
     assert varsel.select("y ~ . - g", table, time_limit=0, **options).nobs == len(table)
     monkeypatch.setattr(deadline, "_ALLOWANCE", 0)
     with pytest.raises(varsel.LimitError, match=f"time_limit, or .*{remedy}"):
@@ -204,7 +205,7 @@ def test_ctrl_c_breaks_into_a_fit_before_the_search(table, monkeypatch):
         _thread.interrupt_main()
         checkpoint(amount)
 
-    monkeypatch.setattr(loss, "checkpoint", pressed)
+    monkeypatch.setattr(deadline, "checkpoint", pressed)
     with pytest.raises(KeyboardInterrupt):
         varsel.select("y ~ .", table, family="quasipoisson")
     assert len(calls) == 1

@@ -37,7 +37,7 @@ class OptionError(VarselError, ValueError):
 class LimitError(VarselError):
     """The problem is past a limit on its size, or would need more memory than there is.
 
-    It is also raised if `time_limit` ends before the dispersion that a criterion needs is known. The message says what
+    It is also raised if `time_limit` ends before a full model that the criterion needs is fitted. The message says what
     to change.
     """
 

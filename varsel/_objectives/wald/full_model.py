@@ -7,6 +7,7 @@ import numpy as np
 from varsel._families.estimates import Estimates
 from varsel._problem.objective import Objective
 from varsel._problem.problem import Problem
+from varsel._support.deadline import in_time_or_refused
 from varsel._support.errors import DataError, OptionError, names_of
 from varsel._support.machine import require_memory
 
@@ -40,7 +41,9 @@ def full_columns(problem: Problem, option: str, advice: str) -> np.ndarray:
 
 def fit_full_model(objective: Objective, columns: np.ndarray, option: str, advice: str) -> Estimates:
     """Refuses a fit whose Wald statistics would mean nothing."""
-    fit = objective.fit(columns, 0)
+    purpose = f"fitting the model with all the candidates, on which the criterion rests with {option}"
+    with in_time_or_refused(purpose, "name fewer candidates"):
+        fit = objective.fit(columns, 0)
     start = f"With {option} the criterion rests on the full model, with all the candidates"
     if fit.unbounded:
         names = names_of(objective.columns.name(place) for place in fit.unbounded)
