@@ -12,7 +12,8 @@ from .simd cimport kernels
 cdef class MultinomialLoss(Loss):
     """`y` holds each row's class. The log-probabilities are, up to a constant, `contrasts` times the predictors.
 
-    The contrasts are orthonormal, so a penalty on the coefficients favours no class.
+    The contrasts are orthonormal, so a penalty on the coefficients favours no class. They are Helmert's: each is
+    constant on the classes where an earlier one is not zero, so their product is a multiple of the earlier one.
     """
 
     cdef int n_classes
@@ -114,10 +115,14 @@ cdef class MultinomialLoss(Loss):
             for other in range(k + 1):
                 other_excess, other_observed = self.excesses + other * self.stride, self.observed + other * self.stride
                 out = self.curvature + (k * K + other) * self.stride
-                for c in range(self.n_classes):
-                    self.factors[c] = self.contrasts[c * K + k] * self.contrasts[c * K + other]
-                memset(out, 0, self.stride * sizeof(double))
-                kernels.accumulate(out, self.class_rows, self.factors, 1, self.n_classes, n)
+                if other < k:
+                    for i in range(n):
+                        out[i] = self.contrasts[k] * other_excess[i]
+                else:
+                    for c in range(self.n_classes):
+                        self.factors[c] = self.contrasts[c * K + k] * self.contrasts[c * K + k]
+                    memset(out, 0, self.stride * sizeof(double))
+                    kernels.accumulate(out, self.class_rows, self.factors, 1, self.n_classes, n)
                 for i in range(n):
                     out[i] = self.weights[i] * (out[i] - (observed[i] + excess[i]) * other_excess[i]
                                                 - excess[i] * other_observed[i])
