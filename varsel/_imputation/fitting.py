@@ -1,5 +1,6 @@
 """One model, fitted to every imputation."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
@@ -13,6 +14,7 @@ from varsel._objectives.registry import problem_for
 from varsel._options.options import Options
 from varsel._problem.objective import Fit, Objective
 from varsel._sandwich.covariance import sandwich_of
+from varsel._support.deadline import call_ends_at
 from varsel._support.errors import Notes
 from varsel._support.machine import in_order
 
@@ -44,7 +46,8 @@ class RepeatedFit:
         design = self.imputations.design
         if sample.observed is design.sample.observed:
             return self.objective
-        return problem_for(design.with_sample(sample), self.options, Notes(quiet=True)).objective
+        with call_ends_at(math.inf):  # the final fit needs it too
+            return problem_for(design.with_sample(sample), self.options, Notes(quiet=True)).objective
 
     def each(
         self, columns_of: Callable[[Sample], np.ndarray], fit: Callable[[Objective, np.ndarray, Sample], Fitted]

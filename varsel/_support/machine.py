@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import Any
 
@@ -85,7 +86,8 @@ def in_order(function: Callable[[Any], Any], tasks: Sequence[Any], threads: int)
         return
     executor = ThreadPoolExecutor(threads)
     try:
-        yield from executor.map(function, tasks)
+        context = copy_context()  # which has the deadline
+        yield from executor.map(lambda task: context.copy().run(function, task), tasks)
     finally:
         executor.shutdown(cancel_futures=True)
 
