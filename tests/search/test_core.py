@@ -113,4 +113,4 @@ def test_tabu_finds_two_columns_that_are_useless_apart():
     X = random.normal(size=(300, 200))
     X[:, 150] = X[:, 20] + 0.01 * random.normal(size=300)
     y = 100 * (X[:, 150] - X[:, 20]) + random.normal(size=300)
-    assert {"x20", "x150"} <= set(varsel.select_arrays(X, y, method="tabu", effort=0.1).selected)
+    assert {"x20", "x150"} <= set(varsel.select_arrays(X, y, criterion="bic", method="tabu", effort=0.1).selected)

@@ -14,6 +14,8 @@ from varsel import simulate
 
 QUICK = varsel.Predictive(effort=0.2)
 
+short_chains = pytest.mark.filterwarnings("ignore:The chains disagree")
+
 
 def averaged(formula, data, **options):
     return varsel.select(formula, data, method=QUICK, **options)
@@ -85,6 +87,7 @@ def test_units_origins_and_reference_levels_do_not_matter():
     assert list(back) == pytest.approx(list(first.predict(data, shrunken=True)), abs=0.03)
 
 
+@short_chains
 def test_copies_of_a_column_share_its_probability():
     data = simple()
     fit = quietly(averaged, "y ~ .", data.assign(copy=data.a, constant=1.0))
@@ -119,6 +122,7 @@ def test_limits_on_size_bind_the_selected_model_only():
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@short_chains
 def test_the_seed_decides_and_the_threads_do_not(family):
     X, y = correlated(0, 60, 150)
     data = frame_of(X, draw_response(family, y, np.random.default_rng(0)))
@@ -131,6 +135,7 @@ def test_the_seed_decides_and_the_threads_do_not(family):
     assert not one.shrunken_params.equals(other.shrunken_params)
 
 
+@short_chains
 def test_a_time_limit_leaves_a_rough_average():
     data = simple()
     fit = varsel.select("y ~ .", data, method="predictive", effort=1e9, time_limit=1)
@@ -154,6 +159,7 @@ def test_the_average_is_saved(tmp_path, rows):
 
 
 @pytest.mark.parametrize("family", ["negative_binomial", "quasipoisson", "gamma"])
+@short_chains
 def test_extra_variation_is_not_taken_for_signal(family):
     random = np.random.default_rng(0)
     X = random.normal(size=(500, 20))
