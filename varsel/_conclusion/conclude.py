@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -29,7 +28,6 @@ from varsel._result.record import PathRecord, Ranked, Record, ScreeningRecord, S
 from varsel._search.running.run import SearchReport, Shrinkage, Survivors
 from varsel._search.subsets.exact import EVERY_SIZE
 from varsel._search.subsets.rounds import ONLY_THE_BEST
-from varsel._support.deadline import Halted, in_time
 from varsel._support.errors import ConvergenceWarning, Notes
 
 # From a model's terms and its size.
@@ -62,13 +60,11 @@ def _rankings(
     if abs(winner.loss - first.loss) > _AGREEMENT * (
         first.loss if problem.has(Trait.SUMS_OF_SQUARES) else problem.objective.total
     ):
-        with in_time(), suppress(Halted):  # without the time, the search's order stands
-            refits = {terms: refitted(refit(terms, model.size)) for terms, model in best.items()}
-            digits = 9 if problem.scoring.logarithmic else 15  # so that ties keep their order
-            best = dict(sorted(refits.items(), key=lambda item: round(item[1].score, digits)))
+        best = {terms: refitted(refit(terms, model.size)) for terms, model in best.items()}
+        digits = 9 if problem.scoring.logarithmic else 15  # so that ties keep their order
+        best = dict(sorted(best.items(), key=lambda item: round(item[1].score, digits)))
         terms, first = next(iter(best.items()))
-        if terms != winner.terms:
-            winner = refit(terms, first.size)
+        winner = refit(terms, first.size)
     best[terms] = refitted(winner)
     by_size = [best.get(terms) or ranked(terms, size, share) for terms, size, share, _ in pool.best_by_size()]
     return winner, list(best.values()), by_size
