@@ -2,14 +2,14 @@
 
 The ridge part is integrated out. The rows are the principal axes of the columns, so it only adds to the variance of
 each row, and what is left is a weighted spike-and-slab regression. A sweep draws each term given the others. Among
-correlated columns that alone mixes slowly, so there are also swaps within given pairs, and joint draws of all the
-active coefficients.
+correlated columns that alone mixes slowly, so there are also swaps within given pairs, draws of an effect's place
+among all the columns that are linked to it, and joint draws of all the active coefficients.
 
 The averages are of conditional means and probabilities, which vary less than the draws do.
 """
 
 cimport cython
-from libc.math cimport M_PI, cos, exp, log, log1p, sqrt
+from libc.math cimport INFINITY, M_PI, cos, exp, log, log1p, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
@@ -23,11 +23,15 @@ cdef enum:
     BLOCK = 4
     # Swaps are tried once in this many sweeps.
     SWAP_PERIOD = 4
+    # A sweep draws the places of at most this many effects.
+    MOST_RELOCATIONS = 8
     # More active columns than this are not drawn jointly.
     MOST_JOINT = 2000
 
 # Joint draws take at most about this share of the work.
 cdef double JOINT_SHARE = 0.2
+# Drawing the places of effects takes at most about this share of the work of a sweep's visits.
+cdef double RELOCATION_SHARE = 1.0
 # The work of weighing a term, beside its product with the residuals, in multiply-adds.
 cdef double WEIGHING = 300
 # Added to the residual sum of squares of a response of unit length, so that an exact fit leaves some noise.
@@ -78,6 +82,8 @@ cdef class Sampler:
     cdef const double[:, :, ::1] shapes
     cdef const int[::1] start, margin_start, margins
     cdef const int[:, ::1] pairs
+    cdef const int[::1] link_start, links
+    cdef bint has_links
     # The slab, in units of the noise; and for the term last weighed, its posterior with weights that sum to 1.
     cdef Normal slab[COMPONENTS]
     cdef Normal posterior[COMPONENTS]
@@ -147,14 +153,33 @@ cdef class Sampler:
         memset(self.means, 0, self.n_columns * sizeof(double))
         memset(self.dual, 0, self.m * sizeof(double))
 
-    def run(self, double least, double most, double work):
-        """Sweep for this much work, within limits on the number of sweeps."""
-        cdef long long done = 0
+    def link(self, const int[::1] start, const int[::1] links):
+        """The terms from links[start[t]] to before links[start[t + 1]] can stand in for t, and t for each of them.
+
+        They have one column each. A term that has any is among its own.
+        """
+        self.link_start, self.links, self.has_links = start, links, links.shape[0] > 0
+
+    def run(self, double least, double most, double work, unsigned char[:, ::1] models=None):
+        """Sweep for this much work, within limits on the number of sweeps, and return that number.
+
+        Each sweep sets the bits of its model's terms in the next row of `models`, while there is one.
+        """
+        cdef long long done = 0, n_rows = 0 if models is None else models.shape[0]
         work += self.work
         with nogil:
             while (done < least or (done < most and self.work < work)) and not self.halt.raised:
                 self.sweep()
+                if done < n_rows:
+                    self.write_model(&models[done, 0])
                 done += 1
+        return done
+
+    cdef void write_model(self, unsigned char* bits) noexcept nogil:
+        cdef int t
+        for t in range(self.n_terms):
+            if self.active[t] or self.needed[t]:
+                bits[t // 8] |= 128 >> (t % 8)
 
     def averages(self, double[::1] inclusion, double[::1] coefficients, double[::1] dual):
         """The ridge part's coefficients are the products of the columns with `dual`. Return the number of sweeps.
@@ -210,6 +235,8 @@ cdef class Sampler:
                 if self.active[self.pairs[i, 0]] != self.active[self.pairs[i, 1]]:
                     j = self.active[self.pairs[i, 0]]
                     self.swap(self.pairs[i, 1 - j], self.pairs[i, j])
+        if self.has_links:
+            self.relocate_some(RELOCATION_SHARE * (self.n_frequent + high - low))
         # A move that leaves the model as it is may be made with a probability that depends on the model.
         k = self.n_active_columns
         cost = 0.5 * k * k * (self.m + k / 3.0 + 50) + 1
@@ -333,6 +360,57 @@ cdef class Sampler:
             self.switch(inside, True)
             self.move(j, old)
         self.work += 2 * (self.m + WEIGHING)
+
+    cdef void relocate_some(self, double n_visits) noexcept nogil:
+        """An active term picks one of its links, and any link of that one may take its place."""
+        cdef int t, centre, _, count = 0
+        for t in range(self.n_terms):
+            if self.active[t] and count < self.capacity:
+                self.listed[count] = t
+                count += 1
+        if count < self.n_active:
+            return
+        for _ in range(min(count, MOST_RELOCATIONS)):
+            t = below(&self.stream, count)
+            if not self.n_links(self.listed[t]):
+                continue
+            centre = self.links[self.link_start[self.listed[t]] + below(&self.stream, self.n_links(self.listed[t]))]
+            if uniform(&self.stream) * self.n_links(centre) * min(count, MOST_RELOCATIONS) < n_visits:
+                self.listed[t] = self.relocate(self.listed[t], centre)
+
+    cdef inline int n_links(self, int t) noexcept nogil:
+        return self.link_start[t + 1] - self.link_start[t]
+
+    cdef int relocate(self, int inside, int centre) noexcept nogil:
+        """Each rival is weighed with its coefficient integrated out, and by its own chance of picking this centre."""
+        cdef int at, t, j, count = self.n_links(centre), chosen = inside
+        cdef const int* rivals = &self.links[self.link_start[centre]]
+        cdef double* odds = self.scratch
+        cdef double factor, top = -INFINITY, total = 0
+        self.switch(inside, False)
+        self.move(self.start[inside], 0)
+        for at in range(count):
+            t, odds[at] = rivals[at], -INFINITY
+            if not self.active[t]:
+                j = self.start[t]
+                odds[at] = self.weigh(j, self.dot(&self.columns[j, 0], self.weighted), &factor) + self.prior_odds(t)
+                odds[at] += log(factor / self.n_links(t))
+                top = max(top, odds[at])
+        for at in range(count):
+            odds[at] = exp(odds[at] - top)
+            total += odds[at]
+        total *= uniform(&self.stream)
+        for at in range(count):
+            total -= odds[at]
+            if total < 0:
+                chosen = rivals[at]
+                break
+        j = self.start[chosen]
+        self.weigh(j, self.dot(&self.columns[j, 0], self.weighted), &factor)
+        self.switch(chosen, True)
+        self.move(j, self.draw_coefficient())
+        self.work += (count + 1) * (self.m + WEIGHING)
+        return chosen
 
     cdef void draw_errors(self) noexcept nogil:
         """Given the ridge part the rows have equal weights, under which a term's columns are orthogonal."""

@@ -10,8 +10,8 @@ from problems import correlated
 from varsel._core.spike_slab import Sampler
 from varsel._core.support import Halt
 from varsel._problem.layout import Layout
-from varsel._search.predictive.chains import swap_pairs
 from varsel._search.predictive.coordinates import Coordinates, rotated
+from varsel._search.predictive.links import links_of
 from varsel._search.predictive.prior import prior_for
 
 
@@ -67,7 +67,11 @@ def test_the_chain_has_the_posterior(n, widths, margins, known_noise, n_frequent
     prior = replace(prior, ridges=whole.ridges[ridges], log_ridges=np.log([3, 1, 2]))
     Z, data = (basis.transform @ columns).T, rotated(basis, columns, y, n, known_noise, prior.ridges, Halt())
 
-    sampler = Sampler(data, prior, swap_pairs(data, []), [], 1, Halt())
+    sampler = Sampler(data, prior, links_of(data, []).pairs, [], 1, Halt())
+    # Each term of one column is linked to the next, so that they have unequal numbers of links.
+    singles = np.flatnonzero(np.array(widths) == 1).tolist()
+    links = [[s for s in singles if t in singles and abs(singles.index(s) - singles.index(t)) <= 1] for t in range(4)]
+    sampler.link(np.cumsum([0, *map(len, links)], dtype=np.intc), np.concatenate(links).astype(np.intc))
     sampler.run(1000, 1000, 0)
     sampler.schedule(range(4), n_frequent, 3)
     sampler.run(400_000, 400_000, 0)

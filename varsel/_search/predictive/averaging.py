@@ -8,8 +8,9 @@ import numpy as np
 from varsel._problem.fitting import row_expansions
 from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
-from varsel._search.predictive.chains import Averages, sample, swap_pairs
+from varsel._search.predictive.chains import Averages, sample
 from varsel._search.predictive.coordinates import Coordinates, compressed, rotated
+from varsel._search.predictive.links import Links, links_of
 from varsel._search.predictive.prior import prior_for
 from varsel._search.running.run import PosteriorMeans, Run
 from varsel._support.deadline import Halted
@@ -46,7 +47,7 @@ class _Averager:
         self.basis = Coordinates(self.problem.layout, self.compressed[0], run.halt)
         self.prior = prior_for(self.problem.n_free_rows, len(self.basis.terms), int(self.basis.start[-1]))
         self.first = [number for number in self.basis.numbers[list(first)].tolist() if number >= 0]
-        self.pairs: np.ndarray | None = None
+        self.links: Links | None = None
 
     def __call__(self, near: Problem, curvature: float = 1.0, pilot: bool = False) -> PosteriorMeans:
         """`near` is the problem, or an expansion of a likelihood whose rows have this mean `curvature` at first."""
@@ -62,8 +63,8 @@ class _Averager:
         averages = Averages(np.zeros(0), 0.0, np.zeros(0))
         if len(basis.terms):
             turned = rotated(basis, columns, response, near.n_free_rows, bool(variance), self.prior.ridges, run.halt)
-            self.pairs = swap_pairs(turned, self.first) if self.pairs is None else self.pairs
-            averages = sample(run, turned, self.prior, self.pairs, self.first, self.effort * _PILOT**pilot, pilot)
+            self.links = self.links or links_of(turned, self.first)
+            averages = sample(run, turned, self.prior, self.links, self.first, self.effort * _PILOT**pilot, pilot)
         b, forced = basis.transform.T @ averages.coefficients, layout.columns(layout.forced)
         b[forced] = np.linalg.lstsq(columns[forced].T, response - b @ columns, rcond=1e-6)[0]
         b *= scales * unit

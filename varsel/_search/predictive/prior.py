@@ -45,6 +45,10 @@ class Prior:
     ridges: np.ndarray
     log_ridges: np.ndarray
 
+    @property
+    def has_ridge(self) -> bool:
+        return bool(np.isfinite(self.log_ridges[1:]).any())
+
     def for_inclusion(self) -> "Prior":
         """Without the ridge part, under which no effect is zero; and without narrow peaks, which mix slowly."""
         broad = self.shapes[:, 0, 2] >= _BROAD**2
