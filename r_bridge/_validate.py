@@ -152,7 +152,7 @@ class _Rivals:
     @cached_property
     def origin(self) -> Analysis:
         origin = self.fit._analysis
-        if not isinstance(origin, Analysis):
+        if not (isinstance(origin, Analysis) and origin.design.sample.has_rows):
             raise _UncheckableError("A result that was stored, or came from moments, lacks the candidates' rows.")
         if not origin.is_intact():
             raise _UncheckableError("The data have changed since the search.")

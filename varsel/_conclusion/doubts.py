@@ -24,6 +24,11 @@ _SHARE_BY_CHANCE = 0.2
 # Past this many columns for each row, terms admitted by chance let in others, so the report is a warning.
 _CROWDED = 0.5
 
+_INCLUDED = (
+    "The search may have dropped confounders of the included terms. If one of those is a treatment or an exposure, "
+    "take its estimate and interval from fit.treatment_effect()."
+)
+
 
 def remark_on_doubts(record: Record, problem: Problem, options: Options, notes: Notes) -> None:
     has_weights = record.weighted and not record.estimates.cov_type and _weights_multiply_the_evidence(problem)
@@ -31,6 +36,8 @@ def remark_on_doubts(record: Record, problem: Problem, options: Options, notes: 
         _remark_on_sampling_weights(record.rows.response, notes)
     if options.criterion == "auto" and problem.scoring.criterion == "bic" and not (record.path or record.average):
         _remark_on_chance(record, problem, notes)
+    if problem.layout.forced and len(record.selection.models[0].terms) < len(problem.layout):
+        notes.append(_INCLUDED)
 
 
 def _weights_multiply_the_evidence(problem: Problem) -> bool:

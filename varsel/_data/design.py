@@ -20,7 +20,7 @@ from varsel._data.coding import (
     pieces_of,
     require_few_factors,
 )
-from varsel._data.constraints import ConstraintReader
+from varsel._data.constraints import ConstraintReader, Constraints
 from varsel._data.products import Products
 from varsel._data.recipe import Recipe
 from varsel._files.spellings import warn_of_spellings
@@ -103,7 +103,7 @@ class Design:
 
     def _assemble(self) -> tuple[list[int], Any]:
         sample = self.sample
-        if not self._blocks:
+        if not self._blocks and sample.block.shape[1] == len(self._terms):
             return list(range(len(self._terms) + 1)), sample.block
         widths = [1] * len(self._terms)
         variable = cache(sample.variable)
@@ -170,6 +170,19 @@ class Design:
         _, other.matrix = other._assemble()
         return other
 
+    def restricted(self, numbers: list[int], forced: Iterable[int]) -> "Design":
+        """With only these terms, which rise and have their margins among them; and with no constraints or ridge."""
+        part, new = copy.copy(self), dict(zip(numbers, range(len(numbers)), strict=True))
+        part.places, part._terms = [self.places[at] for at in numbers], [self._terms[at] for at in numbers]
+        part._blocks, part._names = {new[at]: self._blocks[at] for at in numbers if at in self._blocks}, {}
+        part.margins = {new[at]: [new[margin] for margin in self.margins[at]] for at in numbers if at in self.margins}
+        part.forced, part.constraints, part._has_ridge = sorted({new[at] for at in forced}), Constraints(), False
+        spans = [range(self.start[at], self.start[at + 1]) for at in numbers]
+        part.start = [0, *accumulate(map(len, spans))]
+        if len(numbers) < len(self.places):
+            part.matrix = self.matrix[:, np.array([column for span in spans for column in span], int)]
+        return part
+
     def find_terms(self, option: str, given: Any) -> list[int]:
         """The numbers of the terms that an option names."""
         places = self.candidates.find(option, given)
@@ -184,6 +197,12 @@ class Design:
             self._names[number] = [name for block in blocks for name in block_names(block, self.sample.variable)]
         names = self._names[number]
         return names[column - self.start[number]] if names else self.candidates.names[self.places[number]]
+
+    def names_in_model(self, number: int) -> list[str]:
+        """Those of a term's columns in the formula that has all the terms."""
+        own = set(self._terms[number])
+        blocks = [block for block in self.blocks(range(len(self._terms))) if {at for at, _ in block} == own]
+        return [name for block in blocks for name in block_names(block, self.sample.variable)]
 
     def blocks(self, numbers: Iterable[int]) -> list[Block]:
         """A formula's coding of these terms; but a ridge depends on the coding, so it keeps that of the search."""

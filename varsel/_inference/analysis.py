@@ -18,8 +18,11 @@ from varsel._families.estimates import linear_predictor
 from varsel._imputation.fitting import RepeatedFit
 from varsel._imputation.new_rows import for_new_rows
 from varsel._inference import splitting, validation
+from varsel._inference.confounders import possible_controls, predictors_of
 from varsel._inference.posterior import posterior
 from varsel._inference.resampling import Resampler, repeat_where_possible
+from varsel._inference.treatment import treatment_effect
+from varsel._objectives.registry import problem_for
 from varsel._options.options import Options
 from varsel._pipeline import Prepared, criterion_problem, prepare_problem, solve
 from varsel._problem.fitting import expansion_at
@@ -36,10 +39,8 @@ from varsel._support.machine import single_threaded_blas
 
 
 def analyse(prepared: Prepared, method: Method, n_each: int = 1) -> Result:
-    record, design = solve(prepared, method, n_each), prepared.design
-    if not design.sample.has_rows:
-        return Result(record)
-    return Result(record, Analysis(design, prepared.options, method, record, prepared if prepared.imputed else None))
+    record, imputed = solve(prepared, method, n_each), prepared if prepared.imputed else None
+    return Result(record, Analysis(prepared.design, prepared.options, method, record, imputed))
 
 
 def _chosen_on(resampler: Resampler, task: tuple[np.ndarray, int]) -> tuple[int, ...]:
@@ -61,6 +62,10 @@ class Analysis:
     def imputed(self) -> RepeatedFit | None:
         return self.pooled.imputed if self.pooled else None
 
+    @property
+    def _complete_design(self) -> Design:
+        return self.imputed.imputations.first if self.imputed else self.design
+
     def chosen(self) -> list[int]:
         """The numbers of the chosen terms."""
         return np.searchsorted(self.design.places, self.record.selection.models[0].terms).tolist()
@@ -77,9 +82,14 @@ class Analysis:
         assert self.imputed is not None
         return pooled_reml(self.imputed, self.record, self.chosen())
 
-    def _resampler(self, independent: bool = False) -> Resampler:
-        if not self.is_intact():
+    def _require_intact(self) -> None:
+        if self.design.sample.has_rows and not self.is_intact():
             raise DataError("The data have changed since the search. Select again.")
+
+    def _resampler(self, independent: bool = False) -> Resampler:
+        if not self.design.sample.has_rows:
+            raise DataError("This needs all the candidates' rows, which a result from moments lacks. Select from rows.")
+        self._require_intact()
         if independent and self.design.sample.kinship is not None:
             raise OptionError("Held-out rows must be independent of the others, and with kinship they are not.")
         if independent and self.design.sample.completions:
@@ -114,9 +124,8 @@ class Analysis:
                 "criterion='cv' gives models no posterior weights. Use fit.stability(), or select with criterion='bic' "
                 "or method='predictive'."
             )
-        design = self._resampler().design
-        if self.imputed:
-            design = self.imputed.imputations.first
+        self._require_intact()
+        design = self._complete_design
         with single_threaded_blas():
             problem = self.problem()
             found = posterior(problem, self.chosen(), method, effort, running.seed, running.threads, running.progress)
@@ -135,12 +144,14 @@ class Analysis:
         terms = np.flatnonzero(problem.layout.lengths(np.abs(np.atleast_2d(found.coefficients)).max(axis=0))).tolist()
         columns, objective = problem.layout.columns(terms), problem.objective
         intercept = np.expand_dims(found.centre - found.coefficients @ problem.columns.means, -1)
-        coefficients = found.coefficients[..., columns]
+        coefficients, blocks = found.coefficients[..., columns], design.own_blocks(terms)
+        if not design.sample.has_rows:
+            intercept += design.sample.mean - design.sample.means_of(*blocks) @ coefficients
         if objective.has_intercept:
             coefficients = np.concatenate([intercept, coefficients], axis=-1)
         values = np.asarray(dense(design.matrix[:, columns]), dtype=float)
         details = objective.details(linear_predictor(coefficients, values, objective.has_intercept))
-        recipe = for_new_rows(design.recipe(design.own_blocks(terms)), design, self.options, self.imputed)
+        recipe = for_new_rows(design.recipe(blocks), design, self.options, self.imputed)
         return Average(inclusion, objective.reported(coefficients), recipe, objective.family, details)
 
     def _draws(self, draw: Callable[[np.random.Generator], Any], count: int, seed: int) -> list[tuple[Any, int]]:
@@ -158,17 +169,29 @@ class Analysis:
         shares.attrs["n_degenerate"] = n_resamples - len(chosen)
         return shares
 
+    def _controls_of_included(self, running: Options) -> dict[int, list[int]]:
+        design = self._complete_design
+        if not 0 < len(design.forced) < len(design.places):
+            return {}
+        with single_threaded_blas():
+            problem = problem_for(design, replace(self.options, ridge=None), Notes(quiet=True))
+            room, model = int(splitting.ROOM_FOR_CONTROLS * problem.setting.sample_size), self.chosen()
+            return {
+                term: predictors_of(problem, term, possible_controls(design, term), model, room, running)
+                for term in design.forced
+            }
+
     def split_inference(self, n_splits: int, alpha: float, running: Options) -> pd.DataFrame:
         check_integer("n_splits", n_splits, 1)
         check_number("alpha", alpha, most=0.999)
+        resampler = self._resampler(independent=True)
         if len(self.design.sample.y) < 8:
             raise DataError("Sample splitting needs at least 8 rows.")
-        resampler = self._resampler(independent=True)
         if are_crossed(self.design.sample.random):
             raise OptionError(
                 "Sample splitting needs two independent halves, and crossed random effects tie all the rows together."
             )
-        one_split = partial(splitting.one_split, resampler)
+        one_split = partial(splitting.one_split, resampler, self._controls_of_included(running))
         tasks = self._draws(resampler.design.sample.units.halves, n_splits, running.seed)
         treatment = "count as splits that chose nothing"
         splits = repeat_where_possible("splits", one_split, tasks, running, treatment)
@@ -184,6 +207,12 @@ class Analysis:
         frame = pd.DataFrame(table, design.candidates.names, [*splitting.Summary._fields, "frequency"])
         frame.attrs = {"n_degenerate": n_splits - len(splits), "alpha": alpha, "standard_deviations": deviations}
         return frame
+
+    def treatment_effect(self, term: Any, alpha: float, running: Options) -> pd.DataFrame:
+        self._require_intact()
+        with single_threaded_blas():
+            imputations = self.imputed.imputations if self.imputed else None
+            return treatment_effect(self.design, imputations, self.options, term, alpha, running)
 
     def cross_validate(self, folds: Any, shrunken: bool, running: Options) -> CrossValidation:
         if not isinstance(folds, str) and np.ndim(folds) != 1:

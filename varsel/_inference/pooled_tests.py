@@ -29,11 +29,13 @@ def _entangled(columns: np.ndarray, kept: list[int], intercept: bool, term_of: n
     return set[int]().union(*(terms for terms in related if len(terms) > 1))
 
 
-def pooled_tests(resampler: Resampler, terms: Sequence[int], rows: np.ndarray, seed: int) -> dict[int, TermTest]:
+def pooled_tests(
+    resampler: Resampler, terms: Sequence[int], rows: np.ndarray, seed: int, tested: Sequence[int] | None = None
+) -> dict[int, TermTest]:
     """Wald tests, where a term's variance within imputations is raised by its mean increase between them."""
     design, options = resampler.design.on_rows(rows), replace(resampler.options, seed=seed, n_jobs=1, progress=False)
     if not (terms and design.sample.is_imputed):
-        return tests_of_terms(resampler, terms, rows, seed)
+        return tests_of_terms(resampler, terms, rows, seed, tested)
     layout, imputations = Layout(np.array(design.start), {}, []), imputations_of(design, options)
 
     def columns_of(sample: Sample) -> np.ndarray:
@@ -45,8 +47,8 @@ def pooled_tests(resampler: Resampler, terms: Sequence[int], rows: np.ndarray, s
     term_of = np.repeat(terms, layout.widths[list(terms)])
     untested = _entangled(columns_of(imputations.first.sample), total.kept, design.intercept, term_of)
     untested.update(int(term_of[place]) for fit in fits for place in fit.unbounded)
-    tests = dict.fromkeys(terms, TermTest(1.0))
-    for term in set(terms) - untested:
+    tests = dict.fromkeys(tested or terms, TermTest(1.0))
+    for term in set(tests) - untested:
         own = places_of(total, len(term_of))[:, term_of == term].ravel()
         if not len(places := own[own >= 0]):
             continue

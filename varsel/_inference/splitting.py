@@ -16,6 +16,8 @@ from varsel._inference.term_tests import TermTest, f_tail, tests_of_terms
 
 # The quantiles of a term's p-values that are considered start here, as the authors advise.
 _LEAST_QUANTILE = 0.05
+# The controls of an included term may take this share of the sample size in columns, which is a quarter of a half.
+ROOM_FOR_CONTROLS = 0.125
 # The intercept and one residual degree of freedom.
 _SPARE_ROWS = 2
 # The ends of an interval are bracketed at these numbers of standard errors: 0.05 apart at first, and up to 2e8.
@@ -33,11 +35,18 @@ class Summary(NamedTuple):
     upper: float = math.nan
 
 
-def one_split(resampler: Resampler, task: tuple[tuple[np.ndarray, np.ndarray], int]) -> dict[int, TermTest]:
+def one_split(
+    resampler: Resampler, controls: dict[int, list[int]], task: tuple[tuple[np.ndarray, np.ndarray], int]
+) -> dict[int, TermTest]:
+    """An included term hides its confounders from the search, so it is tested with its `controls` in the model too."""
     (choosing, testing), seed = task
     terms = resampler.select(choosing, seed, len(testing) - _SPARE_ROWS)
     test = pooled_tests if resampler.design.sample.is_imputed else tests_of_terms
-    return test(resampler, terms, testing, seed)
+    tests = test(resampler, terms, testing, seed)
+    for term, own in controls.items():
+        if term in tests and not set(own).issubset(terms):
+            tests |= test(resampler, sorted({*terms, *own}), testing, seed, tested=[term])
+    return tests
 
 
 def combined(pvalues: np.ndarray, n_splits: int) -> np.ndarray:

@@ -127,8 +127,10 @@ class _Model:
         return np.array(estimates)
 
 
-def tests_of_terms(resampler: Resampler, terms: Sequence[int], rows: np.ndarray, seed: int) -> dict[int, TermTest]:
-    """Likelihood-ratio tests on these rows, referred to the F distribution.
+def tests_of_terms(
+    resampler: Resampler, terms: Sequence[int], rows: np.ndarray, seed: int, tested: Sequence[int] | None = None
+) -> dict[int, TermTest]:
+    """Likelihood-ratio tests on these rows, referred to the F distribution: of all the terms, or of those `tested`.
 
     Where the rows come in groups, a statistic is divided by its design effect, as in Rao and Scott's correction.
     """
@@ -136,4 +138,4 @@ def tests_of_terms(resampler: Resampler, terms: Sequence[int], rows: np.ndarray,
     layout = Layout(np.array(design.start), {}, [])
     columns = np.asarray(dense(design.matrix[:, layout.columns(terms)]), dtype=float)
     model, term_of_column = _Model(resampler, columns, rows, seed), np.repeat(terms, layout.widths[list(terms)])
-    return {term: model.test(term_of_column == term) for term in terms}
+    return {term: model.test(term_of_column == term) for term in tested or terms}

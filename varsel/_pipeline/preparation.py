@@ -15,7 +15,7 @@ from varsel._data.sample import Sample
 from varsel._data.table import as_table, matrix_table
 from varsel._formula.syntax import parse_formula
 from varsel._imputation.fitting import RepeatedFit
-from varsel._imputation.imputations import imputations_of
+from varsel._imputation.imputations import Imputations, imputations_of
 from varsel._imputation.remarks import remark_on_gaps
 from varsel._objectives.registry import problem_for
 from varsel._objectives.wald.imputed import imputed_problem, require_poolable
@@ -82,9 +82,13 @@ def prepare_problem(design: Design, options: Options, notes: Notes) -> Prepared:
     imputations = imputations_of(design, options)
     if not notes.quiet:
         remark_on_gaps(design.sample, notes)
+    return prepare_pooled(imputations, options, notes)
+
+
+def prepare_pooled(imputations: Imputations, options: Options, notes: Notes) -> Prepared:
     first = problem_for(imputations.first, options, notes)
     fits = RepeatedFit(imputations, first.objective, options)
-    return Prepared(design, imputed_problem(fits, first, notes), options, notes, 0.0, fits)
+    return Prepared(imputations.design, imputed_problem(fits, first, notes), options, notes, 0.0, fits)
 
 
 def criterion_problem(prepared: Prepared) -> Problem:

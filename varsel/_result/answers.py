@@ -10,6 +10,7 @@ from varsel._data.recipe import Recipe
 from varsel._families.estimates import Details, linear_predictor
 from varsel._families.family import Family
 from varsel._families.registry import family_named
+from varsel._support.errors import DataError
 
 
 class Average:
@@ -35,6 +36,7 @@ class Average:
 
     _details: Details | None = None
     _link: str | None = None
+    _lacks_means = False
 
     def __init__(
         self, inclusion: pd.Series, coefficients: np.ndarray, recipe: Recipe, family: Family, details: Details
@@ -43,6 +45,8 @@ class Average:
         columns = ["Intercept"] * (recipe.intercept and family.has_intercept) + recipe.column_names()
         names = family.coefficient_names(columns, details.get("levels"))
         self.params = family.arranged(pd.Series(coefficients.ravel(), names))
+        if columns[:1] == ["Intercept"] and np.isnan(coefficients.flat[0]):
+            self.params, self._lacks_means = self.params.iloc[1:], True
         self._recipe, self._family, self._details = recipe, family.name, details
         self._link = family.link.name
 
@@ -74,6 +78,8 @@ class Average:
         1   -0.99
         dtype: float64
         """
+        if self._lacks_means:
+            raise DataError("The average came from moments without means, so it has no intercept and cannot predict.")
         rows = self._recipe.read(data, list(self.inclusion.index), offset)
         family = family_named(self._family, self._link)
         intercept, details = self._recipe.intercept and family.has_intercept, self._details or {}

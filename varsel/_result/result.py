@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from varsel._result import storage
+from varsel._result.claims import Claims
 from varsel._result.extras import PenaltyPath, Screening
 from varsel._result.prediction import Prediction
 from varsel._result.record import Ranked, Record
 from varsel._result.reml import by_reml
 from varsel._result.statistics import Values
 from varsel._result.summary import Summary, summarise
-from varsel._result.uncertainty import Repeatable, Uncertainty
+from varsel._result.uncertainty import Repeatable
 from varsel._support.errors import OptionError, optional_module
 
 
-class Result(Prediction, Uncertainty):
+class Result(Prediction, Claims):
     """The chosen model, its fit, and what the search learnt on the way.
 
     `select` and its relatives return one, and so does `load`. Start with `summary`. The rest falls into these groups:
@@ -31,6 +32,7 @@ class Result(Prediction, Uncertainty):
     - What some methods add: `shrunken_params`, `path`, `screening` and `cv_table`. They are None after the others.
     - Uncertainty that allows for the search: `split_inference`, `inclusion`, `average`, `stability` and
       `cross_validate`.
+    - What can be claimed: `discoveries`, `credible_sets` and `treatment_effect`.
     - Using the model: `predict`, `to_statsmodels` and `save`.
 
     See Also

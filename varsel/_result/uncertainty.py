@@ -23,6 +23,7 @@ class Repeatable(Protocol):
     def split_inference(self, n_splits: int, alpha: float, running: Options) -> pd.DataFrame: ...
     def cross_validate(self, folds: Any, shrunken: bool, running: Options) -> CrossValidation: ...
     def pooled_reml(self) -> Record: ...
+    def treatment_effect(self, term: Any, alpha: float, running: Options) -> pd.DataFrame: ...
 
 
 class Uncertainty:
@@ -34,7 +35,7 @@ class Uncertainty:
     def _search(self) -> Repeatable:
         if self._analysis is None:
             raise DataError(
-                "This needs all the candidates' rows, which a stored result or one from moments lacks. Select again."
+                "This needs all the candidates' rows or moments, which a stored result lacks. Select again."
             )
         return self._analysis
 
@@ -51,7 +52,7 @@ class Uncertainty:
 
         Every model that the constraints allow gets the weight exp(-score / 2), and a term's probability is the share of
         the weight that falls on the models with it. Under BIC that approximates the posterior probability, if all
-        models are equally likely beforehand. It needs the data, so a result that was loaded or made from moments cannot
+        models are equally likely beforehand. It needs the data or their moments, so a result that was loaded cannot
         give it. Nor can one by the criteria ``"adj_r2"`` and ``"cv"``, whose scores are no basis for such weights.
 
         After ``method="predictive"``, the default is to give the probabilities that this method found under its own
@@ -201,7 +202,8 @@ class Uncertainty:
         combined so that the chance of any false claim among all the candidates is at most `alpha`. That holds if half
         the rows are enough for the search to keep the terms that matter. The method is conservative, and has little
         power for a term with close substitutes. The tests are by the likelihood ratio. Groups that the search was given
-        as `folds` go whole into one half, and the tests allow for them.
+        as `folds` go whole into one half, and the tests allow for them. The test of a term in `include` also adjusts
+        for the candidates that predict that term, as `treatment_effect` does.
 
         It needs the data, so a result that was loaded or made from moments cannot give it. Nor can one with kinship,
         whose rows are not independent.
