@@ -16,7 +16,7 @@ N_SPLITS, SPLIT_PERIOD = 20, 5
 
 
 class Design(NamedTuple):
-    """That of Belloni, Chernozhukov and Hansen: correlated controls whose coefficients fall as a power of their rank."""
+    """After Belloni, Chernozhukov and Hansen: correlated controls whose coefficients fall as a power of their rank."""
 
     n: int
     p: int

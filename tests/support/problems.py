@@ -81,6 +81,15 @@ def with_near_copies(seed, kind, nearness):
     return X, y
 
 
+def linked_markers(n=400, p=200, seed=0, effect=0.5):
+    """Genotypes whose neighbours have a correlation of 0.97. Those a fifth and half of the way along have effects."""
+    random = np.random.default_rng(seed)
+    is_new, alleles = random.random((2 * n, p)) < 0.03, random.random((2 * n, p)) < 0.35
+    haplotypes = np.take_along_axis(alleles, np.maximum.accumulate(is_new * np.arange(p), axis=1), axis=1)
+    X = 1.0 * haplotypes[:n] + haplotypes[n:]
+    return pd.DataFrame(X).add_prefix("m").assign(y=effect * (X[:, p // 5] - X[:, p // 2]) + random.normal(size=n))
+
+
 def frame_of(X, y):
     return pd.DataFrame(X, columns=[f"x{j}" for j in range(X.shape[1])]).assign(y=y)
 

@@ -20,6 +20,7 @@ from varsel._support.errors import DataError, Notes, StorageError
 from varsel._tall.covariance import labelled_matrix, scatter_of
 from varsel._tall.damage import faults
 from varsel._tall.scatter import Scatter
+from varsel._tall.z_scores import scatter_from_z_scores
 
 FORMAT, VERSION = "varsel-moments", 1
 # A column is a product of variables, each given as its code and its level, or the name of its part, or None.
@@ -114,6 +115,12 @@ class Sums:
         return Sums(ours, tally, dates, log_weights, codings, keys, parts[0] + parts[1]).noting(theirs.warnings)
 
 
+def _sums_of_variables(scatter: Scatter, names: tuple[str, ...], response: str, n: int, notes: Notes) -> Sums:
+    keys = tuple(() if name == response else ((unparse(Name(name)), None),) for name in names)
+    plan = Plan(f"{quote(response)} ~ .", names, None, None, "drop", tuple(notes))
+    return Sums(plan, Tally(read=n, kept=n, possible=n), codings={}, keys=keys, scatter=scatter)
+
+
 def encode(sums: Sums) -> dict[str, Any]:
     document = {"format": FORMAT, "version": VERSION, **asdict(replace(sums, scatter=None))}
     if scatter := sums.scatter:
@@ -160,8 +167,9 @@ def decode(document: dict[str, Any], source: str) -> Sums:
 class Moments:
     """The means and cross-products of some rows, which are all that a least-squares search needs.
 
-    `scan` and `Moments.from_covariance` make them, and `select_moments` takes them. The moments of different rows can
-    be added, with ``+`` or `sum`, if their response, terms, weights and offset agree. They can be pickled.
+    `scan`, `Moments.from_covariance` and `Moments.from_z_scores` make them, and `select_moments` takes them. The
+    moments of different rows can be added, with ``+`` or `sum`, if their response, terms, weights and offset agree.
+    They can be pickled.
 
     Examples
     --------
@@ -203,7 +211,8 @@ class Moments:
         Raises
         ------
         DataError
-            If the matrix is not symmetric or not positive semidefinite, or its labels do not match.
+            If the matrix is not symmetric or not positive semidefinite, or its labels do not match. A singular matrix
+            that is so only from rounding is adjusted, with a note.
 
         Warns
         -----
@@ -219,10 +228,56 @@ class Moments:
         """
         check_integer("n", n, LEAST_ROWS, 10**15)
         frame, response, n, notes = labelled_matrix(cov), str(response), int(n), Notes()
-        scatter, names = scatter_of(frame, n, response, means, notes), tuple(frame.columns)
-        keys = tuple(() if name == response else ((unparse(Name(name)), None),) for name in names)
-        plan = Plan(f"{quote(response)} ~ .", names, None, None, "drop", tuple(notes))
-        return Moments(Sums(plan, Tally(read=n, kept=n, possible=n), codings={}, keys=keys, scatter=scatter))
+        scatter = scatter_of(frame, n, response, means, notes)
+        return Moments(_sums_of_variables(scatter, tuple(frame.columns), response, n, notes))
+
+    @staticmethod
+    def from_z_scores(z: Any, correlation: Any, n: int) -> "Moments":
+        """Make moments from the summary statistics of a genetic study.
+
+        If the correlations are those of the study's own people, the fits are those of their standardised rows. The
+        matrix may also be singular, rounded, or from a reference panel. The disagreement between it and the z-scores is
+        then estimated and allowed for, and a note in the summary says what was adjusted.
+
+        Parameters
+        ----------
+        z : pandas.Series, dict, sequence or path
+            For each variant, the coefficient over its standard error in a regression on that variant alone.
+        correlation : pandas.DataFrame, array-like or path
+            The signed correlations of the variants, for the same alleles as `z`. If both have labels they are matched
+            by those, and otherwise by their order. If neither has, the variants are named x0, x1 and so on.
+        n : int
+            The number of people in the study.
+
+        Returns
+        -------
+        Moments
+            For `select_moments`. The response is named y, and the coefficients are those of standardised variables.
+
+        Raises
+        ------
+        DataError
+            If the labels do not match, or the matrix is nothing like a matrix of correlations.
+
+        Warns
+        -----
+        VarselWarning
+            If a z-score contradicts those of correlated variants, as one with a flipped allele does. It is named, and
+            used as given.
+
+        Examples
+        --------
+        >>> correlation = [[1, 0.9, 0.1], [0.9, 1, 0.1], [0.1, 0.1, 1]]
+        >>> moments = varsel.Moments.from_z_scores({"rs1": 7.1, "rs2": 7.9, "rs3": 0.4}, correlation, n=5000)
+        >>> varsel.select_moments(moments).selected
+        ['rs2']
+        """
+        check_integer("n", n, LEAST_ROWS, 10**15)
+        notes, response = Notes(), "y"
+        scatter, names = scatter_from_z_scores(z, correlation, int(n), notes)
+        while response in names:
+            response += "_"
+        return Moments(_sums_of_variables(scatter, (*names, response), response, int(n), notes))
 
     @property
     def formula(self) -> str:
