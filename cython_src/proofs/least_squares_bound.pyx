@@ -17,7 +17,7 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy
 
 from .least_squares_node cimport LeastSquaresNode, Steering
-from .perspective cimport PerspectiveBound
+from .perspective cimport PerspectiveBound, has_aliased_terms
 from .problem cimport ALIASED, CoreProblem, Links
 from .simd cimport kernels
 from .state cimport State
@@ -36,6 +36,8 @@ cdef double INFLATION_SHARE = 0.1
 cdef double LEAST_IMPORTANCE = 0.1
 # Taking in a column that the relaxation takes whole raises no bound, so its importance is this less the share taken.
 cdef double UNTAKEN_IMPORTANCE = 1.5
+# A column that has no diagonal counts this much beside one that the relaxation is about to take whole.
+cdef double ALIASED_IMPORTANCE = 1
 # A node whose shortfall is under this many prices has a small subtree, which is not worth putting off.
 cdef double NEARLY_CLOSED = 1.5
 
@@ -186,8 +188,8 @@ cdef class LeastSquaresBound(Bound):
         cdef const double* gains = self.perspective.relaxation.gains
         cdef int j, term, n_out = 0
         cdef double most = self.perspective.too_large
-        for j in range(node.none.m):
-            term = self.problem.term_of[node.none.column[j]]
+        for j in range(self.perspective.view.m):
+            term = self.problem.term_of[self.perspective.view.column[j]]
             if gains[j] < self.perspective.too_small:
                 n_out += self.tree.mark(term, OUT)
             elif gains[j] > most:
@@ -265,6 +267,10 @@ cdef class LeastSquaresBound(Bound):
             return False
         if not self.perspective.wants_diagonal(node, self.spent(), self.needed < 0):
             return False
+        if node.steering.branchings and has_aliased_terms(node):
+            # Fewer terms may be aliased by now, so the next diagonal is a first one.
+            node.diagonal, node.steering.fitted_at = NULL, -INFINITY
+            return True
         self.perspective.fit_diagonal(node)
         node.steering.fitted_at = self.spent()
         node.has_all = node.has_all and self.uses_all(node)
@@ -306,6 +312,8 @@ cdef class LeastSquaresBound(Bound):
             return 0
         if node.diagonal == NULL or price == 0:
             return t.r[j] * t.r[j] / pivot
+        if node.diagonal[column] == 0:
+            return ALIASED_IMPORTANCE * sqrt(price) * (price if node.has_all else 1)
         weight = fabs(node.point[column])
         if node.has_all:
             return weight * sqrt(node.none.d[j]) * (t.r[j] * t.r[j] / pivot + LEAST_IMPORTANCE * price)

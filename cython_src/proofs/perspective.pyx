@@ -2,24 +2,26 @@
 
 Whatever the price, the relaxation bounds each size apart: k more columns gain at most the k largest gains. So the
 choices here decide how strong the bounds are, and never whether they hold, for any shape of the criterion.
+
+Terms that are aliased with each other allow no diagonal. The relaxation is then of the others given those, which is to
+say that a model gets them for nothing. That still bounds it, and the bound tightens as the tree decides them.
 """
 
 cimport cython
-from libc.math cimport INFINITY, ldexp, sqrt
-from libc.string cimport memcpy
+from libc.math cimport INFINITY, fabs, ldexp, sqrt
+from libc.string cimport memcpy, memset
 
 from .problem cimport ALIASED
 from .relaxation cimport largest
-from .tableau cimport is_swept
+from .tableau cimport copy, eliminate, exchange, is_swept, release, row_of
 from .tree cimport Sizes, least_loss, shortfall, trim
-from .triangle cimport Triangle
 
 cdef enum:
     # The passes of the ascent in one fit.
     PASSES = 4
     # A node that can add fewer columns than this has a small subtree.
     SHALLOW = 5
-    # Each aliased column at least doubles the nodes that need a first diagonal, so only so many are branched on.
+    # Where aliases take in most columns they are branched on. Each at least doubles the nodes, so only so many are.
     MOST_ALIASED = 6
     # Among more columns than this, the first fit may end early, so that the default can give up cheaply.
     MANY = 500
@@ -34,6 +36,10 @@ cdef enum:
 
 # The relaxation is not used on columns whose inverse has an entry above this.
 cdef double WORST_CONDITION = 1e9
+# A column is part of an alias if it has a larger coefficient than this in it.
+cdef double LEAST_PART = 1e-6
+# A relaxation that covers less than this share of the free columns is not worth its cost.
+cdef double LEAST_COVER = 0.25
 # A smaller ridge than this is lost in rounding, and does not serve as a diagonal.
 cdef double LEAST_RIDGE = 1e-6
 # The diagonal is this share of the ridge, so that the rest of the cross-products stays definite.
@@ -62,8 +68,8 @@ cdef double PRICE_RISE = 1.25
 cdef double PRICE_FALL = 0.9
 
 
-cdef inline bint is_well_conditioned(const LeastSquaresNode* node, int j) noexcept nogil:
-    return is_swept(node.all.d[j]) and node.all.d[j] > -WORST_CONDITION
+cdef inline bint is_well_conditioned(const Tableau* swept, int j) noexcept nogil:
+    return is_swept(swept.d[j]) and swept.d[j] > -WORST_CONDITION
 
 
 @cython.final
@@ -74,6 +80,11 @@ cdef class PerspectiveBound:
         self.relaxation = Relaxation(problem, not tree.each_size)
         self.ascent = DiagonalAscent(problem, triangle, RESERVE_EACH_SIZE if tree.each_size else RESERVE)
         self.ranked, self.scratch = self.arena.doubles(problem.max_size + 1), self.arena.doubles(problem.n_columns)
+        self.triangle, self.is_aliased = triangle, self.arena.flags(problem.n_terms)
+
+    def __dealloc__(self):
+        release(&self.rest)
+        release(&self.swept)
 
     cdef double price(self, const LeastSquaresNode* node) noexcept nogil:
         """The price of a column for the next relaxation, which is of use only if it is positive and finite.
@@ -93,6 +104,25 @@ cdef class PerspectiveBound:
             price = min(price, last * sqrt(sqrt(taken / (node.sizes.low - size + 1))))
         return price
 
+    cdef int look(self, const LeastSquaresNode* node, const double* diagonal) except -1 nogil:
+        """Point `view` at the free columns that have a diagonal, given those that have none."""
+        cdef Tableau* rest = &self.rest
+        cdef int j
+        self.view = &node.none
+        for j in range(node.none.m - 1, -1, -1):
+            if diagonal[node.none.column[j]] > 0:
+                continue
+            if self.view != rest:
+                copy(rest, &node.none, node.none.m)
+                self.view = rest
+            exchange(rest, j, rest.m - 1)
+            if rest.d[rest.m - 1] > ALIASED:
+                eliminate(rest, rest, rest.m - 1)
+                self.own_work += rest.m * rest.m
+            else:
+                rest.m -= 1
+        return 0
+
     cdef int relax(self, LeastSquaresNode* node) except -1 nogil:
         """Bound each size, and return whether any is left.
 
@@ -102,12 +132,15 @@ cdef class PerspectiveBound:
         cdef Sizes* sizes = node.sizes
         cdef int k, size = node.none.size
         cdef double least, price, short = self.thresholds[sizes.low] - sizes.least[sizes.low]
-        self.too_small, self.too_large = -INFINITY, INFINITY
+        self.too_small, self.too_large, self.view = -INFINITY, INFINITY, &node.none
         # Few sizes mean a small subtree, which is not worth the attempt if the last one fell far short.
         if node.steering.branchings and short > ldexp(node.steering.price, sizes.high - size - SIZES_WORTH_A_PRICE):
             return True
         price = self.price(node)
-        if not (0 < price < INFINITY and self.bound_sizes(node, price, self.target(node, price), node.point)):
+        if not 0 < price < INFINITY:
+            return True
+        self.look(node, node.diagonal)
+        if not self.bound_sizes(node, price, self.target(node, price), node.point):
             return True
         node.steering.price, node.steering.size = price, size + self.relaxation.taken
         if not trim(sizes, self.thresholds):
@@ -124,10 +157,10 @@ cdef class PerspectiveBound:
         """Raise the node's bounds by the relaxation at this price, and return whether that gave a number."""
         cdef int k, size = node.none.size
         cdef double least
-        if not self.relaxation.bound(&node.none, node.diagonal, price, target, point):
+        if not self.relaxation.bound(self.view, node.diagonal, price, target, point):
             return False
         least = self.relaxation.base - node.slack
-        largest(self.relaxation.gains, node.none.m, self.ranked, node.sizes.high - size + 1)
+        largest(self.relaxation.gains, self.view.m, self.ranked, node.sizes.high - size + 1)
         self.own_work += 10 * node.none.m + 4 * (node.sizes.high - size) * (node.sizes.high - size)
         for k in range(size + 1, node.sizes.high + 1):
             least -= self.ranked[k - size - 1]
@@ -152,7 +185,7 @@ cdef class PerspectiveBound:
         return 0
 
     cdef int obstacle(self, const LeastSquaresNode* node) noexcept nogil:
-        """A term to branch on so that the free columns come to have full rank, or -1 if there are none or too many.
+        """A term to branch on so that enough of the free columns are part of no alias, or -1 if that is of no use.
 
         Branching on a lone column that has no variation left costs nothing, because it can only leave.
         """
@@ -163,9 +196,26 @@ cdef class PerspectiveBound:
             term = self.problem.term_of[node.none.column[j]]
             if not (node.none.d[j] > ALIASED or self.problem.width(term) > 1 or self.problem.is_margin(term)):
                 return term
-            if node.has_all and not is_well_conditioned(node, j):
+            if node.has_all and not is_well_conditioned(&node.all, j):
                 found, count = term, count + 1
-        return found if count <= MOST_ALIASED else -1
+        return found if 0 < count <= MOST_ALIASED and not self.covers_enough(&node.all) else -1
+
+    cdef bint covers_enough(self, const Tableau* swept) noexcept nogil:
+        """Flag the terms that are part of an alias, and return whether the others are worth a relaxation."""
+        cdef const int* term_of = self.problem.term_of
+        cdef int i, j, covered = 0
+        memset(self.is_aliased, 0, self.problem.n_terms)
+        for j in range(swept.m):
+            if not is_well_conditioned(swept, j):
+                self.is_aliased[term_of[swept.column[j]]] = True
+            if is_swept(swept.d[j]):
+                continue
+            for i in range(swept.m):
+                if is_swept(swept.d[i]) and fabs(row_of(swept, j)[i]) > LEAST_PART:
+                    self.is_aliased[term_of[swept.column[i]]] = True
+        for j in range(swept.m):
+            covered += not self.is_aliased[term_of[swept.column[j]]]
+        return covered >= LEAST_COVER * swept.m
 
     cdef bint wants_diagonal(self, const LeastSquaresNode* node, double work, bint branches) noexcept nogil:
         """Whether to fit it before going on. `work` is all that has been done so far."""
@@ -198,24 +248,51 @@ cdef class PerspectiveBound:
                 return
         node.diagonal, node.steering.fitted_at = node.own_diagonal, 0
 
+    cdef int start_without_aliases(self, LeastSquaresNode* node) except -1 nogil:
+        """Start the ascent of a first diagonal, on the terms that are part of no alias. Return whether that worked."""
+        cdef const Tableau* t = &node.all
+        cdef int j
+        if not self.covers_enough(t):
+            return False
+        for j in range(t.m):
+            node.own_diagonal[t.column[j]] = not self.is_aliased[self.problem.term_of[t.column[j]]]
+            node.point[t.column[j]] = 0
+        self.look(node, node.own_diagonal)
+        if self.view.m < t.m:
+            t = &self.swept
+            copy(&self.swept, self.view, self.view.m)
+            self.triangle.open(&self.swept)
+            if not self.triangle.sweep_all(ALIASED):
+                return False
+            self.triangle.close()
+        for j in range(t.m):
+            if not is_well_conditioned(t, j):
+                return False
+        return self.ascent.start(self.view, t, NULL, node.point)
+
     cdef int fit_diagonal(self, LeastSquaresNode* node) except -1 nogil:
         """Make a few passes of the ascent, from the diagonal that the node has, with a falling barrier."""
         cdef double short, price = self.price(node), barrier = node.steering.barrier
-        cdef bint usable = 0 < price < INFINITY
         cdef int j, _
+        node.steering.barrier, node.steering.branchings = self.last_barrier, 0
+        if not 0 < price < INFINITY:
+            return 0
         if node.diagonal == NULL:
             barrier = FIRST_BARRIER
-            for j in range(node.all.m):
-                usable = usable and is_well_conditioned(node, j)
-        node.steering.barrier, node.steering.branchings = self.last_barrier, 0
-        if not (usable and self.ascent.start(&node.none, &node.all, node.diagonal, node.point)):
-            return 0
+            if not self.start_without_aliases(node):
+                return 0
+        else:
+            self.look(node, node.diagonal)
+            if not self.ascent.start(self.view, NULL, node.diagonal, node.point):
+                return 0
+            for j in range(node.none.m):
+                node.own_diagonal[node.none.column[j]] = node.diagonal[node.none.column[j]]
         for _ in range(PASSES):
             barrier = max(BARRIER_FALL * barrier, self.last_barrier)
-            short = self.target(node, price) - self.ascent.improve(&node.none, price, barrier)
+            short = self.target(node, price) - self.ascent.improve(self.view, price, barrier)
             if short < 0 or (node.diagonal == NULL and node.none.m > MANY and short > HOPELESS * price):
                 break
-        if self.ascent.finish(&node.none, node.own_diagonal, node.point):
+        if self.ascent.finish(self.view, node.own_diagonal, node.point):
             node.diagonal, node.steering.barrier = node.own_diagonal, barrier
             self.bound_ends(node)
         return 0

@@ -68,7 +68,7 @@ def bits(terms):
 
 
 def random_columns(random, n, p):
-    kind = random.choice(["factors", "autoregressive", "near copies", "aliased", "ties"])
+    kind = random.choice(["factors", "autoregressive", "near copies", "aliased", "many aliases", "ties"])
     X = correlated(random, n, p)[0]
     if kind == "autoregressive":
         X, rho = random.normal(size=(n, p)), random.choice([0, 0.5, 0.9, 0.99])
@@ -78,6 +78,9 @@ def random_columns(random, n, p):
         X[:, :3] = X[:, 3:6] @ random.normal(size=(3, 3)) + 10 ** random.uniform(-3.5, -1) * random.normal(size=(n, 3))
     if kind == "aliased":
         X[:, 0] = X[:, 1] - random.integers(2) * X[:, 2]
+    if kind == "many aliases":
+        X[:, 0], X[:, 2] = X[:, 1], X[:, 3] + X[:, 4]
+        X[:, 5] = X[:, 3 + random.integers(2)] - random.choice([0, 0.03, 1]) * X[:, 6]
     y = X @ (random.normal(size=p) * (random.random(p) < random.random())) + random.normal(size=n)
     if kind == "ties":  # exchanging the halves of the rows exchanges the columns in pairs, and leaves y as it is
         half = n // 2
@@ -110,7 +113,8 @@ def random_problem(random, ridge_chance=0.3):
     names = list(data.columns[:-1])
     for name in names[len(names) - n_factors :]:
         data[name] = pd.qcut(data[name], random.integers(2, 5), labels=False).astype(str)
-    pairs = random.permutation([f"{a}:{b}" for a, b in itertools.combinations(names[: len(names) - n_factors + 1], 2)])
+    n_paired = len(names) - n_factors + random.choice([1, n_factors])  # pairs of factors can have empty cells
+    pairs = random.permutation([f"{a}:{b}" for a, b in itertools.combinations(names[:n_paired], 2)])
     if random.random() < 0.2:
         options["include"] = [str(random.choice(names))]
     if random.random() < 0.3:
