@@ -192,7 +192,9 @@ class Proof(BestFirst[Subtree]):
     @property
     def goal(self) -> float:
         """The score that every subtree's bound has to reach."""
-        return self.run.leaders(self.n_best).last_score - self.tolerance
+        last_score = self.run.leaders(self.n_best).last_score
+        # Among tied models the last can be a rounding error under the first.
+        return max(last_score, self.run.pool.best_score) - self.tolerance
 
     @property
     def lower_bound(self) -> float:
