@@ -83,6 +83,14 @@ cdef class LogitLoss(BinomialLoss):
             success[i] -= failure[i] * self.unit[i]
         return 2 * self.dot(self.weights, success)
 
+    def fisher_weights(self, double[::1] weights, double[::1] slopes):
+        """At the last point, each row's expected curvature, and the derivative of that in the predictor."""
+        cdef int i
+        with nogil:
+            for i in range(self.n_rows):
+                weights[i] = self.curvature[i]
+                slopes[i] = weights[i] * (1 - 2 * self.y[i] + 2 * self.score[i] / (self.weights[i] + 1e-300))
+
 
 cdef struct Outcome:
     # Minus the logarithm of an outcome's probability, and its first two derivatives in the linear predictor.
@@ -116,6 +124,16 @@ cdef class LinkLoss(BinomialLoss):
             if self.has_large_counts and 0 < y < 1:
                 self.refine(i, exp(-max(success.value, failure.value)), failure.value > success.value)
         return self.dot(self.weights, self.unit)
+
+    def fisher_weights(self, double[::1] weights, double[::1] slopes):
+        """At the last point, each row's expected curvature, and the derivative of that in the predictor."""
+        cdef int i
+        cdef Outcome success, failure
+        with nogil:
+            for i in range(self.n_rows):
+                success, failure = self.success(self.eta[i]), self.failure(self.eta[i])
+                weights[i] = -self.weights[i] * (success.slope * failure.slope)
+                slopes[i] = -self.weights[i] * (success.bend * failure.slope + success.slope * failure.bend)
 
 
 cdef Outcome normal_tail(double x) noexcept nogil:

@@ -230,6 +230,14 @@ cdef class NegativeBinomialLoss(Loss):
             self.curvature[i] = self.weights[i] * (self.first[i] * share) * (1 + self.nuisance * self.y[i]) * share
         return 2 * least
 
+    def fisher_weights(self, double[::1] weights, double[::1] slopes):
+        """At the last point, each row's expected curvature, and the derivative of that in the predictor."""
+        cdef int i
+        with nogil:
+            for i in range(self.n_rows):
+                weights[i] = self.weights[i] * (self.first[i] * self.shrinkages[i])
+                slopes[i] = weights[i] * self.shrinkages[i]
+
     @property
     def alpha(self):
         return self.nuisance

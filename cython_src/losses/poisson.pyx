@@ -46,3 +46,10 @@ cdef class PoissonLoss(Loss):
         for i in range(n):
             mean[i] = self.perfect[i] + mean[i] * (1 - self.unit[i])
         return 2 * self.dot(self.weights, mean)
+
+    def fisher_weights(self, double[::1] weights, double[::1] slopes):
+        """At the last point, each row's expected curvature, and the derivative of that in the predictor."""
+        cdef int i
+        with nogil:
+            for i in range(self.n_rows):
+                weights[i] = slopes[i] = self.curvature[i]
