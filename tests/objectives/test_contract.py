@@ -25,6 +25,7 @@ OBJECTIVES = {
     "weighted": ("y ~ {} + offset(o)", {"weights": "w"}),
     "kinship": ("y ~ {}", {"kinship": np.kron(np.eye(20), np.ones((6, 6)))}),
     "random intercept": ("y ~ {} + (1 | bad)", {"weights": "w"}),
+    "random counts": ("count ~ {} + offset(o) + (1 | bad)", {"family": "poisson", "weights": "w"}),
     "stratified": ("Surv(start, time, event) ~ {} + strata(s)", {"family": "cox"}),
     "clustered": ("y ~ {}", {"cluster": DATA.index // 3}),
     "clustered classes": ("kind ~ {}", {"family": "multinomial", "cluster": DATA.index // 3}),

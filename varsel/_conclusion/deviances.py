@@ -14,7 +14,7 @@ from varsel._support.deadline import Halted, in_time
 def with_deviances(record: Record, problem: Problem, places: list[int]) -> Record:
     """Each takes a fit, so after a time limit or Ctrl-C only the chosen model has one."""
     objective, selection, screening = problem.objective, record.selection, record.screening
-    if not isinstance(objective, MaximumLikelihood) or objective.family.loss_is_deviance:
+    if not isinstance(objective, MaximumLikelihood) or objective.family.loss_is_deviance or record.recipe.random:
         return record
     likelihood, terms_at = objective.likelihood, {place: term for term, place in enumerate(places)}
 

@@ -48,6 +48,7 @@ class Binomial(Family):
 
     name = "binomial"
     links = (Logit(), Probit(), Cloglog())
+    takes_random_terms = True
 
     def read(self, side: LeftSide, notes: Notes) -> Response:
         """Of two levels the second is the success, as in R."""
@@ -111,4 +112,5 @@ class Binomial(Family):
         if ((response.y > 0) & (response.y < 1)).any():
             repeats = (response.row_weights / _trials(response)).mean()
             dispersion = (estimates.pearson_chi2 or 0) / max(estimates.df_resid, 1) / repeats
-            remark_on_dispersion(dispersion, estimates, "binomial", "family='quasibinomial'", notes)
+            remedy = "a random intercept for each row" if estimates.random else "family='quasibinomial'"
+            remark_on_dispersion(dispersion, estimates, "binomial", remedy, notes)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from varsel._families.estimates import Estimates
+from varsel._families.estimates import Details, Estimates
 from varsel._families.family import Family
 from varsel._families.gaussian import f_test, r_squared
 from varsel._support.formatting import number
@@ -80,6 +80,11 @@ def _least_squares_measures(estimates: Estimates) -> dict[str, str]:
     }
 
 
+def theta_measure(details: Details) -> dict[str, str]:
+    theta, error = details["theta"], details["theta_error"]
+    return {"Theta (std. error):": "infinite" if theta == math.inf else f"{number(theta, 4)} ({number(error, 3)})"}
+
+
 def measures(family: Family, estimates: Estimates) -> dict[str, str]:
     """Five measures of the fit."""
     if family.least_squares:
@@ -92,9 +97,7 @@ def measures(family: Family, estimates: Estimates) -> dict[str, str]:
         case "gamma":
             return {"Shape:": number(details["shape"], 4)} | glm | scale
         case "negative_binomial":
-            theta, error = details["theta"], details["theta_error"]
-            shown = "infinite" if theta == math.inf else f"{number(theta, 4)} ({number(error, 3)})"
-            return glm | pearson | {"Theta (std. error):": shown}
+            return glm | pearson | theta_measure(details)
         case "multinomial" | "ordinal":
             counts = {"Classes:": str(len(details["levels"])), "Parameters:": str(estimates.n_parameters)}
             return deviances | {"Pseudo R-squared:": explained} | counts

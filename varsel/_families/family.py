@@ -40,6 +40,8 @@ class Family:
     has_penalised_path: ClassVar[bool] = True
     takes_strata: ClassVar[bool] = False
     takes_dispersion: ClassVar[bool] = False
+    # Whether it has generalised mixed models, for which its loss needs `fisher_weights`.
+    takes_random_terms: ClassVar[bool] = False
     # The covariance that cluster= gives unless it is told another.
     cluster_cov_type: ClassVar[str] = "HC3"
 

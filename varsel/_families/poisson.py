@@ -25,6 +25,7 @@ class Poisson(LogLink):
     """As in R, a row's weight is how often it counts."""
 
     name = "poisson"
+    takes_random_terms = True
 
     def validate(self, response: Response, index: pd.Index, notes: Notes) -> Response:
         counts = (response.y >= 0) & (np.abs(response.y - np.round(response.y)) <= 1e-7)
@@ -48,5 +49,5 @@ class Poisson(LogLink):
 
     def remark(self, estimates: Estimates, response: Response, notes: Notes) -> None:
         dispersion = (estimates.pearson_chi2 or 0) / max(estimates.df_resid, 1) / response.row_weights.mean()
-        remedy = "family='negative_binomial' or 'quasipoisson'"
+        remedy = "family='negative_binomial'" if estimates.random else "family='negative_binomial' or 'quasipoisson'"
         remark_on_dispersion(dispersion, estimates, "Poisson", remedy, notes)

@@ -22,6 +22,7 @@ class _Quasi(Family):
     """
 
     takes_dispersion = True
+    takes_random_terms = False
 
     def total_count(self, response: Response) -> None:
         return None

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.random_terms import RandomDesign, RandomTerm
+from varsel._families.display import theta_measure
 from varsel._families.estimates import RandomEstimates
 from varsel._result.record import Record
 from varsel._support.formatting import column, number
@@ -51,6 +52,8 @@ def measures(record: Record) -> dict[str, str]:
     last = {"Deviance:": number(estimates.deviance, 2)}
     if record.family.least_squares:
         last = {"Residual std. error:": number(math.sqrt(estimates.scale), 4)}
+    elif "theta" in estimates.details:
+        last = theta_measure(estimates.details)
     return {
         "Fitted by:": "REML" if random.restricted else "maximum likelihood",
         "Groupings:": str(len({term.label for term in record.recipe.random})),

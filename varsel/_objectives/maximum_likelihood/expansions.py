@@ -56,6 +56,17 @@ class _HessianExpansion(Expansion):
         return self.source.in_data_units(np.append(slopes, self.intercepts[:, 0] - self.intercepts[:, 1:] @ slopes))
 
 
+def raised_curvature(curvature: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.asarray(np.maximum(curvature, weights * (_LEAST_CURVATURE * curvature.sum() / weights.sum() + 1e-200)))
+
+
+def expansion_on(objective: Objective, whitening: Whitening, working: np.ndarray, precision: float) -> Objective:
+    """Least squares of a working response, where a unit of the RSS is worth `precision` in a criterion."""
+    products = CrossProducts(objective.columns.like(whitening=whitening), working)
+    slope = products.total * precision
+    return Expansion(family=objective.family, products=products, ridge=objective.ridge, slope=slope)
+
+
 def weighted_least_squares(objective: Objective, likelihood: Likelihood, predictor: np.ndarray) -> list[Objective]:
     """Those of iteratively reweighted least squares: one, or one for each class.
 
@@ -64,11 +75,9 @@ def weighted_least_squares(objective: Objective, likelihood: Likelihood, predict
     weights, precision = likelihood.response.row_weights, likelihood.precision(likelihood.deviance(predictor))
     expansions = list[Objective]()
     for own, score, curvature in likelihood.family.working_responses(likelihood, predictor):
-        curvature = np.maximum(curvature, weights * (_LEAST_CURVATURE * curvature.sum() / weights.sum() + 1e-200))
-        columns = objective.columns.like(whitening=Whitening(len(weights), curvature))
-        products = CrossProducts(columns, own + score / np.maximum(curvature, 1e-300))
-        slope = products.total * precision
-        expansions.append(Expansion(family=objective.family, products=products, ridge=objective.ridge, slope=slope))
+        curvature = raised_curvature(curvature, weights)
+        working = own + score / np.maximum(curvature, 1e-300)
+        expansions.append(expansion_on(objective, Whitening(len(weights), curvature), working, precision))
     return expansions
 
 

@@ -36,7 +36,7 @@ def _design(columns: np.ndarray, centred: bool, weights: np.ndarray, orthogonal:
     return design, to_params @ rotation
 
 
-def _inverse(information: np.ndarray) -> np.ndarray:
+def inverse_of(information: np.ndarray) -> np.ndarray:
     """A direction without curvature, as under separation, gets a very large variance."""
     values, vectors = stoppable(np.linalg.eigh, information)
     return (vectors / np.maximum(values, 1e-16 * values.max(initial=0) + 1e-300)) @ vectors.T
@@ -89,7 +89,7 @@ def maximise(columns: np.ndarray, likelihood: Likelihood, centred: bool, rank: i
         params=coefficients.ravel(),
         intercept=intercept,
         n_predictors=K,
-        unscaled_covariance=change @ _inverse(information) @ change.T,
+        unscaled_covariance=change @ inverse_of(information) @ change.T,
         centre=centre,
         centre_variance=centre_variance,
         scale=likelihood.dispersion,

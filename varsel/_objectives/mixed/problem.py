@@ -56,8 +56,6 @@ def kinship_problem(design: Design, options: Options, notes: Notes) -> Problem:
 
 def groups_problem(design: Design, options: Options, notes: Notes) -> Problem:
     sample = design.sample
-    if not options.model_family.least_squares:
-        raise OptionError(f"Random effects cannot be used with family={options.model_family.name!r}.")
     if any(options.ridges):
         raise OptionError("ridge cannot be used with random effects, whose variances are estimated without one.")
     require_estimable(sample.random_terms, sample.random, has_error_variance=True)
