@@ -151,7 +151,9 @@ def measure(quick: bool) -> Iterator[Row]:
     count = 4 if quick else 40
     for name, rates in (("light", LIGHT), ("heavy", HEAVY)):
         for family in LEFT_SIDES:
-            yield accuracy(f"500 by 16 of several kinds, {family}, {name}", partial(several_kinds, family, rates), count)
+            yield accuracy(
+                f"500 by 16 of several kinds, {family}, {name}", partial(several_kinds, family, rates), count
+            )
     yield accuracy("800 by 12, random intercepts, heavy", partial(in_groups, "y ~ . + (1 | g)", {}), count)
     yield accuracy("800 by 12, clusters, heavy", partial(in_groups, "y ~ .", {"cluster": "g"}), count)
     for name, rates in (("light", LIGHT), ("heavy", HEAVY)):

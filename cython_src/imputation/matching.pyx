@@ -1,46 +1,99 @@
 """Predictive mean matching: for each gap, a donor among the rows whose predictions are nearest to its own."""
 
-from libc.math cimport INFINITY
+cimport cython
+from libc.math cimport INFINITY, nextafter
 from libc.stdint cimport uint64_t
 
 from .support cimport Arena, below
 
 # With several directions, the nearest donors are sought among this many that are nearest in the first.
 cdef int MOST_SCANNED = 256
+# It stands in for the range of values that are all alike.
+cdef double LEAST_RANGE = 1e-100
 
 
-cdef inline int first_from(const double* rising, int n, double value) noexcept nogil:
-    """The first place whose value is at least this one; n if there is none."""
-    cdef int low = 0, half
-    while n > 1:
-        half = n >> 1
-        low = low + half if rising[low + half - 1] < value else low
-        n -= half
-    return low + (rising[low] < value)
+@cython.final
+cdef class Sorted:
+    """Rising values, with a table of where each of as many equal steps of their range begins."""
+
+    cdef const double* values
+    cdef int n
+    cdef double per_step
+    cdef int* starts
+    cdef Arena arena
+
+    def __init__(self, const double[::1] rising):
+        cdef int i
+        self.values, self.n, self.arena = &rising[0], rising.shape[0], Arena()
+        self.starts = self.arena.ints(self.n + 1)
+        self.per_step = self.n / max(rising[self.n - 1] - rising[0], LEAST_RANGE)
+        with nogil:
+            for i in range(self.n):
+                self.starts[self.step_of(rising[i]) + 1] += 1
+            for i in range(self.n):
+                self.starts[i + 1] += self.starts[i]
+
+    cdef inline int step_of(self, double value) noexcept nogil:
+        cdef double step = (value - self.values[0]) * self.per_step
+        return <int>min(step, self.n - 1.0) if step > 0 else 0
+
+    cdef inline int first_from(self, double value) noexcept nogil:
+        """The first place whose value is at least this one; n if there is none."""
+        cdef int step = self.step_of(value)
+        cdef int low = self.starts[step], high = self.starts[step + 1], middle
+        while low < high:
+            middle = low + (high - low) // 2
+            if self.values[middle] < value:
+                low = middle + 1
+            else:
+                high = middle
+        return low
+
+    cdef inline int window(self, double value, int count) noexcept nogil:
+        """Where the `count` nearest values begin. There must be as many."""
+        cdef int right = self.first_from(value), i
+        cdef int first = max(right - count, 0)
+        cdef int start = first
+        for i in range(first, min(right, self.n - count)):
+            start += value - self.values[i] > self.values[i + count] - value
+        return start
+
+    cdef inline int among_ties(self, int place, uint64_t* stream) noexcept nogil:
+        """Any of the places with this one's value, at random."""
+        cdef double value = self.values[place]
+        cdef int first
+        if self.values[max(place - 1, 0)] != value and self.values[min(place + 1, self.n - 1)] != value:
+            return place
+        first = self.first_from(value)
+        return first + below(stream, self.first_from(nextafter(value, INFINITY)) - first)
 
 
-cdef inline int next_nearest(const double* rising, int n, double value, int* left, int* right) noexcept nogil:
-    """Widens the window between `left` and `right` by one place, which it returns."""
-    cdef double to_left = value - rising[left[0]] if left[0] >= 0 else INFINITY
-    cdef double to_right = rising[right[0]] - value if right[0] < n else INFINITY
-    cdef bint goes_left = to_left < to_right
-    cdef int place = left[0] if goes_left else right[0]
-    left[0] -= goes_left
-    right[0] += not goes_left
-    return place
-
-
-cdef int* runs_of_ties(Arena arena, const double[::1] rising) except NULL:
-    """For each place, where its run of equal values starts, and how long that is."""
-    cdef int n = rising.shape[0], start = 0, i, j
-    cdef int* runs = arena.ints(2 * <size_t>n)
-    with nogil:
-        for i in range(1, n + 1):
-            if i == n or rising[i] != rising[start]:
-                for j in range(start, i):
-                    runs[2 * j], runs[2 * j + 1] = start, i - start
-                start = i
-    return runs
+cdef int ranked_nearest(Sorted first, const double* donors, const double* gap, int width, int rank, int* nearest,
+                        double* distances) noexcept nogil:
+    """The place of the donor that is at this rank, from 0, by its distance in all the directions."""
+    cdef int right = first.first_from(gap[0]), place, j, k
+    cdef int left = right - 1
+    cdef double distance
+    for k in range(rank + 1):
+        nearest[k], distances[k] = 0, INFINITY
+    for _ in range(min(first.n, MOST_SCANNED)):
+        if right == first.n or (left >= 0 and gap[0] - first.values[left] < first.values[right] - gap[0]):
+            place, left = left, left - 1
+        else:
+            place, right = right, right + 1
+        distance = (first.values[place] - gap[0]) ** 2
+        if distance >= distances[rank]:
+            break
+        for j in range(1, width):
+            distance += (donors[<size_t>place * width + j] - gap[j]) ** 2
+        if distance >= distances[rank]:
+            continue
+        k = rank
+        while k and distance < distances[k - 1]:
+            distances[k], nearest[k] = distances[k - 1], nearest[k - 1]
+            k -= 1
+        distances[k], nearest[k] = distance, place
+    return nearest[rank]
 
 
 def match(const double[::1] first, const double[:, ::1] donors, const double[:, ::1] gaps, int n_near, uint64_t seed,
@@ -49,48 +102,25 @@ def match(const double[::1] first, const double[:, ::1] donors, const double[:, 
 
     The donors are sorted by their `first` column. Those that tie in it are equally likely.
     """
-    cdef int n = first.shape[0], width = gaps.shape[1], left, right, place = 0, rank, j, k
+    cdef Sorted rising = Sorted(first)
+    cdef int width = gaps.shape[1], count = min(n_near, rising.n), place, rank
     cdef Py_ssize_t i
-    cdef double value, distance
-    cdef Arena arena = Arena()
-    cdef int* runs = runs_of_ties(arena, first)
-    cdef int* nearest = arena.ints(n_near)
-    cdef double* distances = arena.doubles(n_near)
+    cdef int* nearest = rising.arena.ints(count)
+    cdef double* distances = rising.arena.doubles(count)
     with nogil:
         for i in range(gaps.shape[0]):
-            value, rank = gaps[i, 0], below(&seed, min(n_near, n))
-            right = first_from(&first[0], n, value)
-            left = right - 1
+            rank = below(&seed, count)
             if width == 1:
-                for _ in range(rank + 1):
-                    place = next_nearest(&first[0], n, value, &left, &right)
+                place = rising.window(gaps[i, 0], count) + rank
             else:
-                for k in range(rank + 1):
-                    distances[k] = INFINITY
-                for _ in range(min(n, MOST_SCANNED)):
-                    place = next_nearest(&first[0], n, value, &left, &right)
-                    distance = (first[place] - value) * (first[place] - value)
-                    if distance >= distances[rank]:
-                        break
-                    for j in range(1, width):
-                        distance += (donors[place, j] - gaps[i, j]) * (donors[place, j] - gaps[i, j])
-                    if distance >= distances[rank]:
-                        continue
-                    k = rank
-                    while k and distance < distances[k - 1]:
-                        distances[k], nearest[k] = distances[k - 1], nearest[k - 1]
-                        k -= 1
-                    distances[k], nearest[k] = distance, place
-                place = nearest[rank]
-            out[i] = runs[2 * place] + below(&seed, runs[2 * place + 1])
+                place = ranked_nearest(rising, &donors[0, 0], &gaps[i, 0], width, rank, nearest, distances)
+            out[i] = rising.among_ties(place, &seed)
 
 
-def nearest_values(const double[::1] rising, const double[::1] values, Py_ssize_t[::1] out):
-    """For each of the values, the place of the nearest in `rising`."""
-    cdef int n = rising.shape[0], left, right
+def nearest_values(const double[::1] known, const double[::1] values, Py_ssize_t[::1] out):
+    """For each of the values, the place of the nearest among the `known`, which rise."""
+    cdef Sorted rising = Sorted(known)
     cdef Py_ssize_t i
     with nogil:
         for i in range(values.shape[0]):
-            right = first_from(&rising[0], n, values[i])
-            left = right - 1
-            out[i] = next_nearest(&rising[0], n, values[i], &left, &right)
+            out[i] = rising.window(values[i], 1)

@@ -1,15 +1,18 @@
 """Chained equations with predictive mean matching. An imputed cell is known by its donor: the row that it copies."""
 
 import copy
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy import sparse
 
 from varsel._core.matching import match, nearest_values
 from varsel._imputation.regression import Draw, draw_regression
+from varsel._support.deadline import MATRIX_PRODUCT, checkpoint
 from varsel._support.machine import in_order
 from varsel._support.progress import counter
 
@@ -17,6 +20,8 @@ from varsel._support.progress import counter
 _SHARED_SWEEPS = 10
 # What a chain has in common with the others falls by about the fraction of missing information in each of its own.
 _OWN_SWEEPS = 5
+# Until the last sweep the donors are a sample of this many rows. Their noise hardly reaches the values that stay.
+_DONORS_AT_FIRST = 10_000
 # A donor is one of this many nearest rows. With fewer, the gaps beyond the range of the donors all get the same few.
 _NEAR_IN_ONE_DIRECTION = 10
 # The nearest are further away in several directions, and nothing makes up for the distance.
@@ -43,13 +48,15 @@ class Target:
 
 
 class _Measurement:
-    """The observed values of a target that has one feature."""
+    """Of a target that has one feature: its value in every row, and the distinct observed ones with a row for each."""
 
-    def __init__(self, values: np.ndarray, rows: np.ndarray) -> None:
-        self.values = values
-        self.distinct, first, places, counts = np.unique(values, True, True, True)
-        self.rows = rows[first]
-        self.is_point_mass = (counts >= max(2, _POINT_MASS * len(values)))[places]
+    def __init__(self, values: np.ndarray, observed: np.ndarray) -> None:
+        self.values, self.is_point_mass = np.ascontiguousarray(values), np.zeros(len(values), bool)
+        self.distinct, first, places, counts = np.unique(
+            values[observed], return_index=True, return_inverse=True, return_counts=True
+        )
+        self.rows = observed[first]
+        self.is_point_mass[observed] = (counts >= max(2, _POINT_MASS * len(observed)))[places]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +73,7 @@ class Equations:
     @cached_property
     def measurements(self) -> dict[Target, _Measurement]:
         return {
-            target: _Measurement(self.predictors[target.observed, target.features.start], target.observed)
+            target: _Measurement(self.predictors[:, target.features.start], target.observed)
             for target in self.targets
             if target.is_single
         }
@@ -108,9 +115,10 @@ class _Chain:
             chain._group_sums = self._group_sums.copy()
         return chain
 
-    def sweep(self, count: int) -> None:
-        for target in list(self._equations.targets) * count:
-            self._impute(target)
+    def sweep(self, count: int, most_donors: float) -> None:
+        for _, target in product(range(count), self._equations.targets):
+            checkpoint(MATRIX_PRODUCT * (len(target.missing) + len(self._products)) * self._products.size)
+            self._impute(target, most_donors)
 
     def _copied(self, target: Target) -> np.ndarray:
         features = self._values[self.donors[target], target.features]
@@ -118,7 +126,7 @@ class _Chain:
             return features
         return np.hstack([features, features * self._equations.response[target.missing, None]])
 
-    def _impute(self, target: Target) -> None:
+    def _impute(self, target: Target, most_donors: float) -> None:
         equations, others, span = self._equations, self._equations.others[target], target.span
         gaps = self._values.take(target.missing, axis=0)
         products = within = self._products - gaps.T @ gaps
@@ -135,12 +143,17 @@ class _Chain:
         )
         coefficients = np.zeros((2, len(products), draw.drawn.shape[1]))
         coefficients[:, others] = draw.estimated, draw.drawn
-        of_donors, of_gaps = (self._values @ coefficients[0]).take(target.observed, axis=0), gaps @ coefficients[1]
+        donors, of_gaps = target.observed, gaps @ coefficients[1]
+        if len(donors) > most_donors:
+            donors = np.sort(self._random.choice(donors, int(most_donors)))
+            of_donors = self._values.take(donors, axis=0) @ coefficients[0]
+        else:
+            of_donors = (self._values @ coefficients[0]).take(donors, axis=0)
         if equations.groups is not None:
             intercepts = self._random_intercepts(target, sums, draw)
-            of_donors += intercepts[equations.groups[target.observed]]
+            of_donors += intercepts[equations.groups[donors]]
             of_gaps += intercepts[equations.groups[target.missing]]
-        self.donors[target] = self._match(target, of_donors, of_gaps, draw)
+        self.donors[target] = self._match(target, donors, of_donors, of_gaps, draw)
 
         gaps[:, span] = self._values[target.missing, span] = copied = self._copied(target)
         self._products[span] = products[span] + copied.T @ gaps
@@ -159,8 +172,10 @@ class _Chain:
         self._ratios[target] = min(max(ratio, _LEAST_RATIO), _MOST_RATIO)
         return intercepts
 
-    def _match(self, target: Target, of_donors: np.ndarray, of_gaps: np.ndarray, draw: Draw) -> np.ndarray:
-        """The donors, from the predictions of the observed rows and of the gaps."""
+    def _match(
+        self, target: Target, donors: np.ndarray, of_donors: np.ndarray, of_gaps: np.ndarray, draw: Draw
+    ) -> np.ndarray:
+        """The row that each gap copies, from the predictions for the possible donors and for the gaps."""
         order, places = np.argsort(of_donors[:, 0]), np.empty(len(of_gaps), np.intp)
         ranked = of_donors.take(order, axis=0)
         n_near = _NEAR_IN_ONE_DIRECTION if target.is_single else _NEAR_IN_SEVERAL
@@ -168,15 +183,15 @@ class _Chain:
         match(np.ascontiguousarray(ranked[:, 0]), ranked, of_gaps, n_near, seed, places)
         matched = order[places]
         if not target.is_single:
-            return target.observed[matched]
+            return donors[matched]
         # Where gaps lie beyond the donors, plain matching pulls them inwards. So a gap gets its own prediction plus the
         # donor's residual, and then the observed value that is nearest to that.
         measurement, unit = self._equations.measurements[target], draw.directions[0, 0]
-        residuals = measurement.values * unit - of_donors[:, 0]
+        residuals = measurement.values[donors] * unit - of_donors[:, 0]
         spread = np.sqrt(residuals @ residuals / len(residuals))
         wanted = (of_gaps[:, 0] + residuals[matched] * (draw.sigma / max(spread, np.finfo(float).eps))) / unit
         nearest_values(measurement.distinct, wanted, places)
-        return np.where(measurement.is_point_mass[matched], target.observed[matched], measurement.rows[places])
+        return np.where(measurement.is_point_mass[donors[matched]], donors[matched], measurement.rows[places])
 
 
 def draw_donors(equations: Equations, m: int, seed: int, threads: int, progress: bool | None) -> list[list[np.ndarray]]:
@@ -186,9 +201,10 @@ def draw_donors(equations: Equations, m: int, seed: int, threads: int, progress:
 
     def impute(random: np.random.Generator) -> list[np.ndarray]:
         chain = start.branch(random)
-        chain.sweep(_OWN_SWEEPS)
+        chain.sweep(_OWN_SWEEPS - 1, _DONORS_AT_FIRST)
+        chain.sweep(1, math.inf)
         return [donors.astype(np.min_scalar_type(len(equations.predictors))) for donors in chain.donors.values()]
 
     with counter("imputing", "imputations", m, progress) as count:
-        start.sweep(_SHARED_SWEEPS)
+        start.sweep(_SHARED_SWEEPS, _DONORS_AT_FIRST)
         return list(map(count, in_order(impute, streams[1:], threads)))

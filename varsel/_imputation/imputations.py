@@ -10,6 +10,7 @@ from varsel._data.coding import Block
 from varsel._data.design import Design
 from varsel._data.sample import Sample
 from varsel._options.options import Options
+from varsel._support.deadline import in_time_or_refused
 
 # With fewer cells than this in the design, threads would only wait for each other.
 _CELLS_FOR_THREADS = 100_000
@@ -53,7 +54,8 @@ def _drawn(design: Design, options: Options) -> Imputations:
     assert settings is not None
     equations, names = equations_of(design, gaps, options.model_family, threads)
     constant = {name: np.full(mask.sum(), mask.argmin()) for name, mask in gaps.masks.items() if name not in names}
-    drawn = draw_donors(equations, settings.m, int(options.seed), threads, options.progress)
+    with in_time_or_refused("imputing", "ask for fewer imputations with varsel.Impute(m)"):
+        drawn = draw_donors(equations, settings.m, int(options.seed), threads, options.progress)
     donors = [dict(zip(names, own, strict=True)) | constant for own in drawn]
     return Imputations(design, settings.m, partial(_completed, design.sample, donors))
 
