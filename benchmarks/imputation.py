@@ -5,7 +5,9 @@ import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ import pandas as pd
 import varsel
 from benchmarks.harness import REFERENCE, AbsentError, Row, duration, in_r, in_turns, peak_memory, r_has, race, timed
 from varsel._options.options import Options
-from varsel._pipeline import best_terms, prepare, prepare_problem
+from varsel._pipeline import Prepared, best_terms, prepare, prepare_problem, solve
 from varsel._search.running.registry import method_for
 from varsel._support.errors import Notes
 
@@ -47,12 +49,12 @@ def reference(rates: tuple[float, ...], seed: int, n: int = 400, p: int = 20) ->
     return Sample("y ~ .", data, {}, {f"x{j}": 0.3 for j in np.linspace(0, p - 1, 6).astype(int)})
 
 
-def several_kinds(family: str, rates: tuple[float, ...], seed: int, n: int = 500) -> Sample:
-    """Four each of normal, lognormal and binary candidates, and of factors with three levels."""
+def several_kinds(family: str, rates: tuple[float, ...], seed: int, n: int = 500, p: int = 16) -> Sample:
+    """Normal, lognormal and binary candidates and factors with three levels, in turn."""
     random = np.random.default_rng(seed)
-    z = random.normal(size=(n, 16)) @ np.linalg.cholesky(0.5 ** np.abs(np.subtract.outer(range(16), range(16)))).T
+    z = random.normal(size=(n, p)) @ np.linalg.cholesky(0.5 ** np.abs(np.subtract.outer(range(p), range(p)))).T
     kinds = [np.array, np.exp, lambda x: 1.0 * (x > 0.3), lambda x: np.array(list("abc"))[np.digitize(x, [-0.5, 0.5])]]
-    data = pd.DataFrame({f"x{j}": kinds[j % 4](z[:, j]) for j in range(16)})
+    data = pd.DataFrame({f"x{j}": kinds[j % 4](z[:, j]) for j in range(p)})
     columns = data.assign(**{"log(x1)": z[:, 1], "x3[T.b]": data["x3"] == "b", "x3[T.c]": data["x3"] == "c"})
     effects = {name: STRENGTHS[family] * effect for name, effect in EFFECTS.items()}
     predictor = columns[list(effects)].to_numpy(float) @ list(effects.values())
@@ -63,7 +65,7 @@ def several_kinds(family: str, rates: tuple[float, ...], seed: int, n: int = 500
         "binomial": {"y": 1.0 * (predictor + random.logistic(size=n) > 0)},
         "cox": {"y": 1.0 * (death < end), "time": np.minimum(death, end)},
     }[family]
-    terms = " + ".join(f"log(x{j})" if j % 4 == 1 else f"x{j}" for j in range(16))
+    terms = " + ".join(f"log(x{j})" if j % 4 == 1 else f"x{j}" for j in range(p))
     data = _with_gaps(data, responses["y"], rates, random).assign(**responses)
     return Sample(f"{LEFT_SIDES[family]} ~ {terms}", data, {"family": family}, effects)
 
@@ -78,29 +80,30 @@ def in_groups(formula: str, options: dict[str, Any], seed: int, n_groups: int = 
     return Sample(formula, data, options, {f"x{j}": 0.3 for j in range(6)})
 
 
-def _choices(sample: Sample) -> dict[str, set[str]]:
-    """Voting takes the terms that at least half of the same imputations choose."""
-    options, method = Options(missing="impute", n_jobs=1, n_best=1, **sample.options), method_for("auto")
-    prepared = prepare(options, sample.data, formula=sample.formula)
+def _choices(sample: Sample, prepared: Prepared) -> dict[str, set[str]]:
+    """Voting takes the terms that a stepwise search chooses in at least half of the same imputations."""
     design, names, votes = prepared.design, prepared.design.candidates.names, Counter[int]()
     assert prepared.imputed is not None
     for completed in prepared.imputed.imputations.samples():
-        votes.update(best_terms(prepare_problem(design.with_sample(completed), options, Notes(quiet=True)), method))
+        alone = prepare_problem(design.with_sample(completed), prepared.options, Notes(quiet=True))
+        votes.update(best_terms(alone, varsel.Stepwise()))
     try:
-        complete = varsel.select(sample.formula, sample.data, n_jobs=1, n_best=1, **sample.options).selected
+        complete = varsel.select(sample.formula, sample.data, method="stepwise", n_jobs=1, **sample.options).selected
     except varsel.VarselError:  # too few rows are left
         complete = []
     return {
-        "pooled": {names[term] for term in best_terms(prepared, method)},
+        "pooled": {names[term] for term in best_terms(prepared, method_for("auto"))},
         "complete rows": set(complete),
         "voting": {names[term] for term, count in votes.items() if 2 * count >= prepared.imputed.imputations.m},
     }
 
 
-def _covered(sample: Sample, terms: set[str]) -> list[bool]:
+def _covered(sample: Sample, prepared: Prepared, terms: set[str]) -> list[bool]:
     """By the 95% intervals of the true model, with all the candidates in the imputations."""
-    fixed = {"include": sorted(terms), "max_size": len(sample.effects)}
-    ends = varsel.select(sample.formula, sample.data, missing="impute", n_jobs=1, **sample.options, **fixed).conf_int()
+    size, problem = len(sample.effects), prepared.problem
+    layout = replace(problem.layout, forced=prepared.design.find_terms("include", terms))
+    fixed = replace(prepared, problem=replace(problem, layout=layout, max_size=size))
+    ends = varsel.Result(solve(fixed, varsel.Stepwise())).conf_int()
     return [ends.at[name, 0] < effect < ends.at[name, 1] for name, effect in sample.effects.items()]
 
 
@@ -108,9 +111,11 @@ def accuracy(task: str, make: Callable[[int], Sample], count: int) -> Row:
     found, covered = dict[str, list[tuple[int, int]]](), []
     for sample in map(make, range(count)):
         true = {name.partition("[")[0] for name in sample.effects}
-        for way, terms in _choices(sample).items():
+        options = Options(missing="impute", n_jobs=1, n_best=1, **sample.options)
+        prepared = prepare(options, sample.data, formula=sample.formula)
+        for way, terms in _choices(sample, prepared).items():
             found.setdefault(way, []).append((len(terms & true), len(terms - true)))
-        covered += _covered(sample, true)
+        covered += _covered(sample, prepared, true)
     means = {way: "{:.2f}, {:.2f}".format(*np.mean(counts, axis=0)) for way, counts in found.items()}
     return Row(
         f"{task}: true of 6 and false terms, means of {count}",
@@ -148,12 +153,12 @@ def speed(quick: bool) -> Iterator[Row]:
 
 def measure(quick: bool) -> Iterator[Row]:
     warnings.simplefilter("ignore")
-    count = 4 if quick else 40
-    for name, rates in (("light", LIGHT), ("heavy", HEAVY)):
-        for family in LEFT_SIDES:
-            yield accuracy(
-                f"500 by 16 of several kinds, {family}, {name}", partial(several_kinds, family, rates), count
-            )
+    count = 3 if quick else 30
+    for family, (name, rates, p) in product(
+        LEFT_SIDES, [("light", LIGHT, 16), ("heavy", HEAVY, 16), ("heavy", HEAVY, 40)]
+    ):
+        make = partial(several_kinds, family, rates, p=p)
+        yield accuracy(f"500 by {p} of several kinds, {family}, {name}", make, count)
     yield accuracy("800 by 12, random intercepts, heavy", partial(in_groups, "y ~ . + (1 | g)", {}), count)
     yield accuracy("800 by 12, clusters, heavy", partial(in_groups, "y ~ .", {"cluster": "g"}), count)
     for name, rates in (("light", LIGHT), ("heavy", HEAVY)):
