@@ -165,6 +165,11 @@ def test_separation_is_reported(clinics):
     assert (fit.selected, fit.proven) == (["a", "b", "rare"], True)
 
 
+def test_a_response_that_is_constant_within_groups_is_reported(clinics):
+    with pytest.warns(varsel.ConvergenceWarning, match="approximation is poor"):
+        varsel.select("I(c > 0) ~ a + (1 | clinic)", clinics, family="binomial")
+
+
 def test_a_random_intercept_for_each_row_takes_up_overdispersion(clinics):
     data = clinics.assign(row=clinics.index, spread=3 * clinics.spread)
     with pytest.warns(varsel.DispersionWarning, match="Use family='negative_binomial'\\."):

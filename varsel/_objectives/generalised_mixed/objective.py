@@ -25,9 +25,12 @@ from varsel._objectives.mixed.grouped import Grouped
 from varsel._problem.objective import Counts, Fit, Objective, Scale, Trait, traits_of
 from varsel._search.running.run import Run
 from varsel._search.subsets.rounds import Proof
+from varsel._support.errors import ConvergenceWarning, Notes
 
 # A fit takes about this many evaluations, and two more for each variance.
 _EVALUATIONS = 6
+# Past this standard deviation of the effects, typical groups differ in their odds or rates by a factor of thousands.
+_HUGE_DEVIATION = 8
 
 
 def _largest_model_bound(new_scorer: Callable[[], Scorer], tree: Tree) -> LargestModelBound:
@@ -47,7 +50,7 @@ class GeneralisedMixedModel(MaximumLikelihood):
 
     @property
     def name(self) -> str:
-        return "random effects"
+        return f"{super().name} with random effects"
 
     @cached_property
     def traits(self) -> frozenset[Trait]:
@@ -136,6 +139,19 @@ class GeneralisedMixedModel(MaximumLikelihood):
 
     def fit(self, columns: np.ndarray, rank: int) -> Fit:
         return fit_generalised(self.submodels, columns, rank)
+
+    def remark(self, fit: Fit, notes: Notes) -> None:
+        super().remark(fit, notes)
+        assert fit.estimates.random is not None
+        terms = zip(self.submodels.effects.design, fit.estimates.random.covariances, strict=True)
+        deviation = max(np.sqrt(((term.values @ own) * term.values).sum(axis=1).mean()) for term, own in terms)
+        if deviation > _HUGE_DEVIATION:
+            notes.warn(
+                ConvergenceWarning,
+                f"Random effects have a standard deviation of {deviation:.3g} on the scale of the link: they all but "
+                "decide the response. Laplace's approximation is poor there, so the estimates and the choice may "
+                "mislead. If the response is nearly constant within groups, take one row for each group.",
+            )
 
     def details(self, predictor: np.ndarray) -> Details:
         """Those that are best for a fixed part that is a multiple of this one."""
