@@ -74,6 +74,9 @@ cdef class Whole(Gram):
         self.make_room(0, values.shape[0], 0)
         self.owner, self.values, self.whole = values.base, first_of(values, self.n_columns), True
 
+    def matrix(self):
+        return self.owner[:, : self.n_columns]
+
     def __reduce__(self):
         return Whole, (self.owner,)
 

@@ -40,6 +40,8 @@ def test_the_studys_own_correlations_give_the_fit_of_its_rows(n):
 def test_inexact_correlations_are_allowed_for_with_a_note(correlation):
     fit = fit_of(Z, correlation)
     assert len(fit.selected) <= 3
+    found = [sorted({"m24", "m60"}.intersection(terms)) for terms in fit.credible_sets(n_jobs=1)["terms"]]
+    assert sorted(found) == [["m24"], ["m60"]]
     assert "allowed an error" in " ".join(fit.summary().split())
 
 

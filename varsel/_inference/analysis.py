@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -19,6 +19,9 @@ from varsel._imputation.fitting import RepeatedFit
 from varsel._imputation.new_rows import for_new_rows
 from varsel._inference import splitting, validation
 from varsel._inference.confounders import possible_controls, predictors_of
+from varsel._inference.credible_sets import CredibleSet, credible_sets
+from varsel._inference.discoveries import q_values
+from varsel._inference.effects import Draws, draw_effects
 from varsel._inference.posterior import posterior
 from varsel._inference.resampling import Resampler, repeat_where_possible
 from varsel._inference.treatment import treatment_effect
@@ -36,6 +39,9 @@ from varsel._search.running.run import seed_for
 from varsel._support.checks import check_choice, check_flag, check_integer, check_number
 from varsel._support.errors import ConvergenceWarning, DataError, Notes, OptionError
 from varsel._support.machine import single_threaded_blas
+
+# A larger standard error of a probability could change what is claimed.
+_ROUGH = 0.03
 
 
 def analyse(prepared: Prepared, method: Method, n_each: int = 1) -> Result:
@@ -207,6 +213,39 @@ class Analysis:
         frame = pd.DataFrame(table, design.candidates.names, [*splitting.Summary._fields, "frequency"])
         frame.attrs = {"n_degenerate": n_splits - len(splits), "alpha": alpha, "standard_deviations": deviations}
         return frame
+
+    def _effects(self, asker: str, effort: float, running: Options) -> tuple[Draws, dict[str, Any]]:
+        """With what a table says of their convergence."""
+        check_number("effort", effort)
+        if constraints := self.design.constraints.options:
+            raise OptionError(f"{asker}() cannot be used with {constraints[0]}=, because it weighs all the models.")
+        self._require_intact()
+        options = replace(self.options, criterion="auto", ridge=None, min_size=0, max_size=None)
+        with single_threaded_blas():
+            draws = draw_effects(replace(self, options=options).problem(), self.chosen(), effort, running)
+        if not (converged := draws.std_error <= _ROUGH):
+            text = f"The chains disagree: the standard error is up to {draws.std_error:.3f}. Raise effort."
+            Notes().warn(ConvergenceWarning, text)
+        return draws, {"std_error": draws.std_error, "converged": converged}
+
+    def _names(self, terms: Iterable[int]) -> list[str]:
+        return [self.design.candidates.names[self.design.places[term]] for term in terms]
+
+    def discoveries(self, fdr: float, effort: float, running: Options) -> pd.DataFrame:
+        draws, attrs = self._effects("discoveries", effort, running)
+        values = {"probability": draws.probabilities, "q_value": q_values(draws.probabilities, draws.pvalues())}
+        table = pd.DataFrame(values, self._names(draws.terms))
+        table = table[table["q_value"] <= fdr].sort_values("probability", ascending=False, kind="stable")
+        table.attrs = attrs | {"fdr": fdr}
+        return table
+
+    def credible_sets(self, coverage: float, effort: float, running: Options) -> pd.DataFrame:
+        draws, attrs = self._effects("credible_sets", effort, running)
+        with single_threaded_blas():
+            rows = [(tuple(self._names(terms)), *rest) for terms, *rest in credible_sets(draws, coverage)]
+        table = pd.DataFrame(rows, columns=CredibleSet._fields).astype({"probability": float, "purity": float})
+        table.attrs = attrs | {"coverage": coverage}
+        return table
 
     def treatment_effect(self, term: Any, alpha: float, running: Options) -> pd.DataFrame:
         self._require_intact()

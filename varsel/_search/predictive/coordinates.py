@@ -5,6 +5,7 @@ depend on units, origins or reference levels, and an effect of a term is always 
 are replaced by the principal axes of those columns, of which there are never more than rows or columns.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,14 @@ def _panels(matrix: np.ndarray) -> list[slice]:
     return slices(0, len(matrix), max(256, PANEL_CELLS // max(matrix.shape[1], 1)))
 
 
+def root_of(gram: np.ndarray, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Columns, one in each row, and a response of unit length that have these cross-products."""
+    values, vectors = stoppable(np.linalg.eigh, np.block([[gram, xy[:, None]], [xy, 1.0]]))
+    root = vectors * np.sqrt(np.where(values > 1e-15 * values[-1], values, 0))
+    root[:-1][gram.diagonal() == 0] = 0
+    return root[:-1], root[-1]
+
+
 def compressed(products: CrossProducts, halt: Halt) -> tuple[np.ndarray, np.ndarray]:
     """Few rows with the same cross-products: the standardised columns, one in each row, and the response."""
     data = products.columns
@@ -36,11 +45,7 @@ def compressed(products: CrossProducts, halt: Halt) -> tuple[np.ndarray, np.ndar
     require_memory(8.0 * min(n, p) * (3 * p + 4 * min(n, p)), f"Averaging models of {p:,} columns", advice)
     if p < n and products.form():
         every = np.arange(p)
-        gram = np.block([[products.between(every, every), products.xy[:, None]], [products.xy, 1.0]])
-        values, vectors = stoppable(np.linalg.eigh, gram)
-        root = vectors * np.sqrt(np.where(values > 1e-15 * values[-1], values, 0))
-        root[:-1][data.scales == 0] = 0
-        return root[:-1], root[-1]
+        return root_of(products.between(every, every), products.xy)
     columns = np.empty((p, n))
     for span in data.spans():
         _check(halt)
@@ -135,6 +140,16 @@ class Rotated:
         return result
 
 
+def _principal_axes(columns: np.ndarray, halt: Halt) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    """Their variances, and what turns columns to them. Only a ridge part needs that."""
+    kernel = np.zeros((columns.shape[1], columns.shape[1]))
+    for panel in _panels(columns):
+        _check(halt)
+        kernel += columns[panel].T @ columns[panel]
+    values, axes = stoppable(np.linalg.eigh, kernel)
+    return values, lambda block: block @ axes
+
+
 def rotated(
     basis: Coordinates,
     columns: np.ndarray,
@@ -151,17 +166,13 @@ def rotated(
         block = columns[slice(*basis.start[term : term + 2])]
         rotations[term] = stoppable(np.linalg.eigh, block @ block.T)[1]
         block[:] = rotations[term].T @ block
-    kernel = np.zeros((m, m))
-    for panel in _panels(columns):
-        _check(halt)
-        kernel += columns[panel].T @ columns[panel]
-    values, axes = stoppable(np.linalg.eigh, kernel)
+    values, turn = _principal_axes(columns, halt) if ridges.any() else (np.zeros(m), np.asarray)
     weights, turned = np.ones((len(ridges), row_length(m))), np.zeros((len(columns) + 1, row_length(m)))
     weights[:, :m] = 1 / (1 + np.outer(ridges, values.clip(0)))
-    squares, turned[-1, :m] = np.empty((len(ridges), len(columns))), response @ axes
+    squares, turned[-1, :m] = np.empty((len(ridges), len(columns))), turn(response)
     for panel in _panels(columns):
         _check(halt)
-        turned[panel, :m] = columns[panel] @ axes
+        turned[panel, :m] = turn(columns[panel])
         squares[:, panel] = weights @ (turned[panel] ** 2).T
     structure = basis.start, basis.margin_start, basis.margins
     by_ridge = weights, np.log(weights).sum(axis=1), squares

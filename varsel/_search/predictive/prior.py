@@ -25,6 +25,13 @@ _LEAST_SCALE, _RISE, _FALL = 1.5, 2.0, 0.5
 # share of the noise up to this variance of each effect.
 _NO_RIDGE, _LEAST_SIGNAL, _MOST_VARIANCE = 0.5, 0.02, 6.0
 
+# For claims, chosen by simulation. The slab's scale is hardly ever less than this, below which it has this slope.
+_DETECTABLE, _STEEP_RISE = 3.0, 4.0
+# Peaks with a share between these keep effects apart from zero, and still mix well. They have this probability.
+_APART, _PROBABILITY_APART = (0.3, 0.6), 0.7
+# However many terms have effects, the odds that one more does are at most these.
+_MOST_ODDS = 0.7
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -54,6 +61,23 @@ class Prior:
         broad = self.shapes[:, 0, 2] >= _BROAD**2
         log_shapes, log_ridges = np.where(broad, self.log_shapes, -math.inf), np.where(self.ridges, -math.inf, 0)
         return replace(self, log_shapes=log_shapes, log_ridges=log_ridges)
+
+    def for_claims(self) -> "Prior":
+        """Without the ridge part, and slow to believe in many small effects, since noise can pass for those."""
+        spreads = np.sqrt(self.shapes[:, 0, 2])
+        is_apart, is_centred = (spreads >= _APART[0]) & (spreads <= _APART[1]), spreads > _APART[1]
+        log_shapes = np.full(len(spreads), -math.inf)
+        log_shapes[is_apart | is_centred] = _split(_PROBABILITY_APART, is_apart.sum(), is_centred.sum())
+        return replace(
+            self,
+            log_counts=np.append(0, np.cumsum(np.minimum(np.diff(self.log_counts), math.log(_MOST_ODDS)))),
+            log_shapes=log_shapes,
+            least_scale=_DETECTABLE,
+            most_scale=max(self.most_scale, _DETECTABLE),
+            rise=_STEEP_RISE,
+            ridges=np.zeros(1),
+            log_ridges=np.zeros(1),
+        )
 
 
 def _split(first: float, n_first: int, n_second: int) -> np.ndarray:
