@@ -21,7 +21,7 @@ def to_r(fit: Result) -> Any:
     Parameters
     ----------
     fit : varsel.Result
-        A result that has its rows, and no kinship, random effects or ridge. After a method that shrinks, R's
+        A result that has its rows, and no kinship, random effects, imputation or ridge. After a method that shrinks, R's
         coefficients are its ``params``, not its ``shrunken_params``.
 
     Returns
@@ -44,6 +44,8 @@ def to_r(fit: Result) -> Any:
         )
     if rows.random:
         raise OptionError("to_r cannot fit random effects. Give fit.formula to lme4, or check it with validate(fit).")
+    if record.estimates.pooling:
+        raise OptionError("R's models have no place for pooled estimates. In R, give varsel_select a mids object.")
     if fit.ridge:
         raise OptionError("R's models have no place for a ridge. Select with include=fit.selected and no ridge.")
     frame = Frame()

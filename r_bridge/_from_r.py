@@ -130,15 +130,19 @@ def _found(fit: Result, labels: list[str], column_name: Callable[[str], str]) ->
 
 
 def select(
-    variables: list[dict[str, Any]],
+    frames: list[list[dict[str, Any]]],
     terms: dict[str, list[int]],
     strata: list[int],
     intercept: bool,
     options: dict[str, Any],
 ) -> dict[str, Any]:
-    """`variables` is R's model frame, the response first. `terms` has, by label, the places of a term's variables."""
-    data: dict[str, Any] = {}
-    spelt = [_add(variable, data) for variable in variables]
+    """`frames` has R's model frame, with the response first, or one for each imputation.
+
+    `terms` has, by label, the places of a term's variables.
+    """
+    variables, tables = frames[0], [dict[str, Any]() for _ in frames]
+    spelt, *_ = [[_add(variable, table) for variable in frame] for frame, table in zip(frames, tables, strict=True)]
+    data = tables[0] if len(tables) == 1 else varsel.Imputed(tables)
     codes = {label: ":".join(spelt[place - 1] for place in places) for label, places in dict(terms).items()}
     options = _settings(options, codes)
     parts = [str(int(intercept)), *codes.values(), *(f"strata({spelt[place - 1]})" for place in strata)]

@@ -26,7 +26,10 @@ def design_for(formula: str, data: Any, options: dict[str, Any], **more: Any) ->
     for name in options:
         check_choice("An option that R shares", name, _SHARED)
     settings = Options.of(options | more)
-    return design_of(settings, data, formula, None, Notes()), settings.model_family
+    design = design_of(settings, data, formula, None, Notes())
+    if design.sample.is_imputed:
+        raise OptionError("R's own fits and searches take one complete table, so they cannot be used with imputation.")
+    return design, settings.model_family
 
 
 def column_names(design: Design) -> list[str]:

@@ -103,6 +103,8 @@ def _coefficients(fit: Result) -> tuple[bool, str]:
     record, estimates = fit._record, fit._estimates
     if record.rows is None:
         raise _UncheckableError("The model has no rows: it came from moments, or was saved without them.")
+    if estimates.pooling:
+        raise _UncheckableError("The estimates are pooled over imputations, which the result does not keep.")
     if record.recipe.random:
         return check_mixed_fit(fit)
     if fit.ridge:
@@ -160,6 +162,8 @@ class _Rivals:
             raise _UncheckableError("R's searches have no place for kinship.")
         if self.fit._record.recipe.random:
             raise _UncheckableError("R's searches here have no place for random effects.")
+        if self.fit._estimates.pooling:
+            raise _UncheckableError("R's searches have no criterion for several imputations.")
         if self.fit.ridge:
             raise _UncheckableError("R's searches have no ridge.")
         return origin

@@ -10,9 +10,11 @@
 #
 # After a method that shrinks, or with a ridge, coef(fit, shrunken = TRUE) and predict(fit, new, shrunken = TRUE) use
 # varsel's own coefficients. varsel_select_covariance(formula, cov, n, means) selects from a covariance matrix.
+#
+# If data is a mids object of mice, the result holds a fit to each imputation, and mice::pool(fit) pools them.
 local({
   folder <- dirname(reticulate::import("varsel.r_bridge")$R_FILE)
-  for (part in c("families.R", "rows.R", "shrunken.R", "covariance.R")) {
+  for (part in c("families.R", "rows.R", "shrunken.R", "covariance.R", "imputed.R")) {
     sys.source(file.path(folder, part), environment())
   }
 
@@ -154,14 +156,25 @@ local({
     formula <- stats::formula(stats::as.formula(formula, parent.frame()))
     if (length(formula) != 3) refuse("The formula needs a response, as in y ~ a + b.")
     if (!is.null(asked$offset)) formula[[3]] <- call("+", formula[[3]], call("offset", asked$offset))
-    values <- values_of(asked, if (!missing(data)) data, environment(formula))
+    if (identical(list(...)[["missing"]], "impute")) {
+      refuse('In place of missing = "impute", give data = mice::mice(data, m = 20).')
+    }
+    caller <- parent.frame()
+    imputed <- if (!missing(data)) tables_of(data)
+    tables <- if (is.null(imputed)) list(if (!missing(data)) data) else imputed
+    each_values <- lapply(tables, function(table) values_of(asked, table, environment(formula)))
+    values <- each_values[[1]]
     refuse_random_effects(formula, values$data)
-    frame <- frame_of(formula, values, list(...)[["missing"]], parent.frame())
+    frames <- lapply(each_values, frame_of, formula = formula, missing = list(...)[["missing"]], home = caller)
+    require_same_rows(frames)
+    frame <- frames[[1]]
     all_terms <- attr(frame, "terms")
     expressions <- as.list(attr(all_terms, "variables"))[-1]
     require_plain_terms(frame, expressions)
 
-    variables <- lapply(seq_along(expressions), function(at) as_variable(frame[[at]], names(frame)[at], at == 1))
+    variables <- lapply(frames, function(frame) {
+      lapply(seq_along(expressions), function(at) as_variable(frame[[at]], names(frame)[at], at == 1))
+    })
     terms <- lapply(stats::setNames(nm = attr(all_terms, "term.labels")), function(label) {
       as.list(unname(which(attr(all_terms, "factors")[, label] > 0)))
     })
@@ -198,7 +211,11 @@ local({
     if (length(strata)) home <- list2env(list(strata = survival::strata), parent = home)
     chosen <- lapply(terms[as.logical(unlist(found$support))], function(term) expressions[unlist(term)])
     fitting <- fitting_call(family, formula_of(response, chosen, intercept, c(offsets, strata), home), NULL, NULL)
-    fit <- fit_to_rows(fitting, frame, weighted | family$takes_zero_weights, asked, values, parent.frame())
+    fits <- lapply(seq_along(frames), function(number) {
+      if (!is.null(imputed)) asked$data <- table_call(data, asked$data, number)
+      fit_to_rows(fitting, frames[[number]], weighted | family$takes_zero_weights, asked, each_values[[number]], caller)
+    })
+    fit <- if (is.null(imputed)) fits[[1]] else as_pooled(fits, asked)
     fit$varsel <- facts_of(found)
     if (!is.null(fit$varsel$shrunken)) {
       fit$varsel$candidates <- stats::delete.response(all_terms)

@@ -31,6 +31,18 @@ CASES = {
         same(fit$varsel$models$terms[1], deparse(formula(fit)[[3]]))
         refused(varsel_select(mpg ~ ., mtcars, signs = "-"), 'c(price = "-"')
     """,
+    "imputations": """
+        imputed <- mice::mice(airquality, m = 3, maxit = 1, seed = 1, printFlag = FALSE)
+        fit <- varsel_select(log(Ozone) ~ Solar.R + Wind + Temp + Day, imputed, subset = Month > 5)
+        same(names(coef(fit)), c("(Intercept)", "Solar.R", "Wind", "Temp"))
+        own <- summary(mice::pool(with(imputed, lm(log(Ozone) ~ Solar.R + Wind + Temp, subset = Month > 5))))
+        same(summary(mice::pool(fit)), own)
+        same(unname(coef(fit)), own$estimate)
+        same(coef(update(fit$analyses[[2]])), coef(fit$analyses[[2]]))
+        stopifnot(fit$varsel$proven, grepl("pooled over 3 imputations", fit$varsel$summary))
+        refused(varsel_select(Wind ~ Temp, imputed, subset = Ozone > 30), "has other rows than the first")
+        refused(varsel_select(Ozone ~ ., airquality, missing = "impute"), "mice::mice(data, m = 20)")
+    """,
     "spelling": """
         fit <- varsel_select(mpg ~ wt * drat + hp + I(hp^2), mtcars, include = c("drat : wt", "I(hp ^ 2)"))
         stopifnot(c("wt:drat", "I(hp^2)") %in% labels(terms(fit)))

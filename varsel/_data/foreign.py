@@ -1,4 +1,4 @@
-"""The columns of polars and pyarrow, as pandas holds them."""
+"""The columns of polars and pyarrow, and the imputations of R's mice, as pandas holds them."""
 
 from typing import Any
 
@@ -35,3 +35,18 @@ def pandas_column(values: Any) -> Any:
     if isinstance(values, pd.Series) and is_ordered_dictionary(values.dtype):
         return pd.Series(pandas_column(values.array.__arrow_array__()), values.index, name=values.name)
     return values
+
+
+def is_mids(value: Any) -> bool:
+    """Whether it holds the imputations of R's mice, through rpy2."""
+    return package_of(value) == "rpy2" and "mids" in getattr(value, "rclass", ())
+
+
+def completed_by_mice(mids: Any) -> list[pd.DataFrame]:
+    from rpy2 import robjects
+    from rpy2.robjects import pandas2ri
+
+    with robjects.default_converter.context():
+        tables = list(robjects.r("mice::complete")(mids, "all"))
+    with (robjects.default_converter + pandas2ri.converter).context() as converter:
+        return [converter.rpy2py(table) for table in tables]

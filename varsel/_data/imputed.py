@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varsel._data.foreign import completed_by_mice, is_mids
 from varsel._data.table import Table, as_frame, as_table
 from varsel._files.reading import is_path
 from varsel._support.errors import DataError, count_of, names_of
@@ -22,9 +23,10 @@ class Imputed:
 
     Parameters
     ----------
-    tables : iterable of tables or paths
+    tables : iterable of tables or paths, or mids
         At least two. They have the same columns and the same rows in the same order, and differ only in the cells that
-        were imputed. A gap that is left must be in all of them, and its row is dropped.
+        were imputed. A gap that is left must be in all of them, and its row is dropped. The ``mids`` object of R's
+        mice can be given as rpy2 holds it.
 
     Raises
     ------
@@ -45,6 +47,8 @@ class Imputed:
     """
 
     def __init__(self, tables: Iterable[Any]) -> None:
+        if is_mids(tables):
+            tables = completed_by_mice(tables)
         if isinstance(tables, Mapping) and all(is_path(each) or hasattr(each, "columns") for each in tables.values()):
             tables = tables.values()
         if is_path(tables) or hasattr(tables, "columns") or isinstance(tables, Mapping | np.ndarray):
