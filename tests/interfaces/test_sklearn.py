@@ -95,8 +95,7 @@ def test_bad_features_are_named():
     fit = SubsetRegressor().fit(X, data.y)
     assert list(fit.coef_names_) == ["a", "g[T.q]", "g[T.r]", "b", "d", "s[T.west]"]
     for wrong, text in [
-        (X.assign(g=X.g.where(X.a > 0)), "missing values in 'g'"),
-        (X.assign(a=np.nan), "NaN"),
+        (X.assign(a=np.inf), "infinity"),
         (X.assign(a=pd.Timestamp("2020")), "dates or durations in 'a'"),
         (X[FEATURES[::-1]], "same order"),
     ]:

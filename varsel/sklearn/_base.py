@@ -17,7 +17,7 @@ from varsel._interface.selecting import select_arrays
 from varsel._options.options import EstimatorOptions
 from varsel._support.checks import check_flag
 from varsel._support.errors import DataError, OptionError
-from varsel.sklearn._inputs import checked_weights, factors_of, features, weighted
+from varsel.sklearn._inputs import checked_weights, factors_of, features, require_no_gaps, weighted
 
 # The methods whose purpose is their shrunken coefficients.
 _SHRINKING = ("predictive", "relaxed_lasso")
@@ -36,7 +36,7 @@ class SubsetEstimator(EstimatorOptions, MethodOptions, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = tags.target_tags.required = True
+        tags.input_tags.sparse = tags.input_tags.allow_nan = tags.target_tags.required = True
         return tags
 
     def _require_y(self, y: Any) -> None:
@@ -62,7 +62,8 @@ class SubsetEstimator(EstimatorOptions, MethodOptions, BaseEstimator):
             X = pd.DataFrame(X, columns=self.feature_names_in_, copy=False)
         X, y, weighting = weighted(X, y, weights, family, options)
         options |= weighting
-        result = select_arrays(X, y, progress=False, missing="raise", **options | {"family": family})
+        missing = "raise" if pd.DataFrame(y).isna().any(axis=None) else "impute"
+        result = select_arrays(X, y, progress=False, missing=missing, **options | {"family": family})
         result._analysis = None  # so that the estimator does not keep the training data alive
         self._is_shrunken = result.method in _SHRINKING if shrunken == "auto" else bool(shrunken)
         if self._is_shrunken and result.shrunken_params is None:
@@ -97,4 +98,7 @@ class SubsetEstimator(EstimatorOptions, MethodOptions, BaseEstimator):
     def _predicted(self, X: Any, linear: bool = False) -> np.ndarray:
         check_is_fitted(self)
         X = features(self, X, list(self._factors), fitting=False)
+        record = self.result_._record
+        if record.recipe.variables and record.recipe.filler is None:
+            require_no_gaps(X)
         return np.array(self.result_.predict(X, linear=linear, shrunken=self._is_shrunken, unseen="average"))

@@ -51,24 +51,31 @@ def factors_of(X: Any) -> dict[int, tuple[Any, ...]]:
 
 
 def features(estimator: Any, X: Any, factors: list[int], fitting: bool) -> Any:
-    """A complete matrix, or with factors a frame. The estimator learns or checks the features' number and names."""
+    """A matrix, or with factors a frame. The estimator learns or checks the features' number and names."""
     checks = {"accept_sparse": ["csr", "csc"], "ensure_min_samples": 3 if fitting else 1}
+    checks |= {"ensure_all_finite": "allow-nan"}
     if isinstance(X, pd.DataFrame) and (dates := [name for name, dtype in X.dtypes.items() if dtype.kind in "mM"]):
         raise DataError(f"X has dates or durations in {dates[0]!r}. Convert them to numbers, such as days.")
     if not factors:
         return validate_data(estimator, X, reset=fitting, **checks)
     validate_data(estimator, X, reset=fitting, skip_check_array=True)
     frame = _frame_of(X)
-    frame = pd.DataFrame(check_array(X) if frame is None else frame).reset_index(drop=True)
+    frame = pd.DataFrame(check_array(X, ensure_all_finite="allow-nan") if frame is None else frame).reset_index(
+        drop=True
+    )
     names = getattr(estimator, "feature_names_in_", [f"x{at}" for at in range(frame.shape[1])])
     frame = frame.set_axis(names, axis=1)
     labels = frame.iloc[:, factors]
-    if (gaps := labels.isna().any()).any():
-        raise DataError(f"X has missing values in {gaps.idxmax()!r}. Fill them in, or make them a level of their own.")
     numbers = frame.drop(columns=labels.columns)
     if len(numbers.columns):
         numbers = pd.DataFrame(check_array(numbers, dtype=float, input_name="X", **checks), columns=numbers.columns)
     return pd.concat([numbers, labels], axis=1)[frame.columns]
+
+
+def require_no_gaps(X: Any) -> None:
+    """For an estimator that an earlier release pickled."""
+    if np.asarray(pd.isna(X.data if is_sparse(X) else X)).any():
+        raise DataError("X has missing values (NaN), and this estimator has not learnt to fill them. Fit it again.")
 
 
 def checked_weights(sample_weight: Any, X: Any, n_rows: int) -> np.ndarray:

@@ -66,9 +66,11 @@ def _class_moments(X: Any, shares: Any) -> tuple[np.ndarray, np.ndarray]:
         X = pd.get_dummies(X).to_numpy(float)
     if sparse.issparse(X):
         X = X.astype(float)
+        X.data[np.isnan(X.data)] = 0
         means, squares = (shares @ X).toarray(), (shares @ X.multiply(X)).toarray()
     else:
-        X = np.subtract(X, X[0], dtype=float)  # so that a large mean costs no digits
+        X = np.ma.masked_invalid(np.asarray(X, dtype=float))
+        X = (X - X.mean(axis=0)).filled(0)  # so that a large mean costs no digits, and a gap says nothing
         means = shares @ X
         squares = shares @ np.square(X, out=X)
     return means, np.maximum(squares - means**2, _ROUNDING * squares)
