@@ -21,8 +21,8 @@ def to_r(fit: Result) -> Any:
     Parameters
     ----------
     fit : varsel.Result
-        A result that has its rows, and no kinship, random effects, imputation or ridge. After a method that shrinks, R's
-        coefficients are its ``params``, not its ``shrunken_params``.
+        A result that has its rows, and no kinship, random effects, imputation or ridge. After a method that shrinks,
+        R's coefficients are its ``params``, not its ``shrunken_params``.
 
     Returns
     -------
