@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,7 @@ from varsel._result.record import PathRecord, Ranked, Record, ScreeningRecord, S
 from varsel._search.running.run import SearchReport, Shrinkage, Survivors
 from varsel._search.subsets.exact import EVERY_SIZE
 from varsel._search.subsets.rounds import ONLY_THE_BEST
+from varsel._support.deadline import Halted, in_time
 from varsel._support.errors import ConvergenceWarning, Notes
 
 # From a model's terms and its size.
@@ -57,22 +59,36 @@ def _rankings(
     best = {terms: ranked(terms, size, share) for terms, size, share, _ in pool.best()}
     terms, first = next(iter(best.items()))
     winner = refit(terms, first.size)
-    if abs(winner.loss - first.loss) > _AGREEMENT * (
+    if len(best) > 1 and abs(winner.loss - first.loss) > _AGREEMENT * (
         first.loss if problem.has(Trait.SUMS_OF_SQUARES) else problem.objective.total
     ):
-        best = {terms: refitted(refit(terms, model.size)) for terms, model in best.items()}
-        digits = 9 if problem.scoring.logarithmic else 15  # so that ties keep their order
-        best = dict(sorted(best.items(), key=lambda item: round(item[1].score, digits)))
+        with in_time(), suppress(Halted):  # without the time, the search's order stands
+            refits = {terms: refitted(refit(terms, model.size)) for terms, model in best.items()}
+            digits = 9 if problem.scoring.logarithmic else 15  # so that ties keep their order
+            best = dict(sorted(refits.items(), key=lambda item: round(item[1].score, digits)))
         terms, first = next(iter(best.items()))
-        winner = refit(terms, first.size)
+        if terms != winner.terms:
+            winner = refit(terms, first.size)
     best[terms] = refitted(winner)
     by_size = [best.get(terms) or ranked(terms, size, share) for terms, size, share, _ in pool.best_by_size()]
     return winner, list(best.values()), by_size
 
 
+def _read_off(problem: Problem, shrinkage: Shrinkage, fit: ModelFit) -> np.ndarray | None:
+    """The penalised coefficients of a model of plain columns, unless some of those are aliased."""
+    if problem.n_predictors > 1 or len(fit.estimates.kept) < fit.columns.shape[1]:
+        return None
+    values, first = shrinkage.coefficients[shrinkage.chosen], int(fit.estimates.intercept)
+    slopes = dict(zip(shrinkage.names[first:], values[first:], strict=True))
+    return np.append(values[:first], [slopes.get(name, 0.0) for name in fit.recipe.column_names()])
+
+
 def _path(problem: Problem, shrinkage: Shrinkage, fit: ModelFit) -> PathRecord:
     """The penalised fit lies in the span of the model's columns, so it has coefficients in their coding."""
     table, names, coefficients, deviations, chosen, cross_validated, predictor = shrinkage
+    if problem.columns.stay_sparse and (shrunken := _read_off(problem, shrinkage, fit)) is not None:
+        details = problem.objective.details(linear_predictor(shrunken, fit.columns, fit.estimates.intercept))
+        return PathRecord(table, names, coefficients, chosen, cross_validated, shrunken, details, deviations)
     columns, objective = fit.columns[:, fit.estimates.kept], problem.objective
     basis, to_params = centred_design(columns, fit.recipe.intercept)
     b = np.linalg.lstsq(basis, predictor.T, rcond=None)[0]

@@ -15,6 +15,10 @@ PANEL_CELLS = 1 << 18
 _EPSILON = np.finfo(float).eps
 # A mean this many times the spread costs digits, unless it is taken off first.
 _FAR = 1e3
+# A sparse matrix is worth methods of its own from this many columns,
+_MANY_SPARSE = 500
+# if no more than this share of its cells is filled.
+_MOST_FILLED = 0.1
 
 
 def slices(start: int, stop: int, longest: int) -> list[slice]:
@@ -134,6 +138,42 @@ class Columns:
             constant = is_constant(squares, self.means, self.whitening.total)
             self._scales = np.where(constant, 0, 1 / np.sqrt(np.where(constant, 1, squares)))
         return self._scales
+
+    @property
+    def stay_sparse(self) -> bool:
+        """Whether they are so many and so empty that what needs them all should not fill them in."""
+        if not (is_sparse(self.matrix) and self.whitening.rowwise and self.n_columns >= _MANY_SPARSE):
+            return False
+        return bool(self.matrix.nnz <= _MOST_FILLED * self.n_rows * self.n_columns)
+
+    def sparse_scaled(self, columns: np.ndarray) -> tuple[Any, np.ndarray]:
+        """These columns of a sparse matrix, of unit variance, and their means.
+
+        Only those whose mean is above their spread are centred, since they are more than half full anyway.
+        """
+        from scipy import sparse
+
+        units, means = self.to_unit_variance[columns], self.means[columns]
+        matrix, shifts = sparse.csc_array(self.matrix[:, columns], dtype=float), means * (np.abs(means * units) > 1)
+        if shifts.any():
+            matrix = matrix - sparse.csc_array(np.ones((self.n_rows, 1))) @ sparse.csc_array(shifts[None])
+        matrix = sparse.csc_array(matrix.multiply(units))
+        matrix.sum_duplicates()
+        return matrix, (means - shifts) * units
+
+    def sparse_combination(self, columns: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """coefficients @ centred(columns).T, for a sparse matrix."""
+        spread = np.zeros((*coefficients.shape[:-1], self.n_columns))
+        spread[..., columns] = coefficients
+        return np.asarray((self.matrix @ spread.T - self.means @ spread.T).T)
+
+    def sparse_correlations(self, columns: np.ndarray) -> np.ndarray:
+        """The cross-products of these standardised columns of a sparse matrix."""
+        matrix, means = self.sparse_scaled(columns)
+        products = (matrix.T @ matrix.multiply(self.whitening.share[:, None])).toarray(order="C")
+        for rows in slices(0, len(means), PANEL_CELLS // max(len(means), 1)):
+            products[rows] -= np.outer(means[rows], means)
+        return np.asarray(products)
 
     def far_from_zero(self) -> np.ndarray:
         """The columns that must be centred before they are multiplied."""
