@@ -72,10 +72,11 @@ def build_problem(design: Design, options: Options, objective: Objective, notes:
     products, p = objective.products, design.matrix.shape[1]
     n_free_rows = objective.columns.whitening.count - design.intercept
     layout = Layout(np.array(design.start), design.margins, design.forced, design.constraints)
-    single, complete = layout.start[:-1][layout.widths == 1], p <= n_free_rows and not design.overlaps
+    forms = p <= n_free_rows and not products.would_dwarf_columns
+    single, complete = layout.start[:-1][layout.widths == 1], forms and not design.overlaps
     try:
         with in_time():
-            if p <= n_free_rows:
+            if forms:
                 products.form()
             found = find_aliases(products, complete, single)
     except Halted:

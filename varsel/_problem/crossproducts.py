@@ -68,6 +68,11 @@ class CrossProducts:
         size = 8.0 * p * p * (3 if p < n else 1)
         return (self.formed and each == 1) or (p <= max(_WHOLE_COLUMNS, _WHOLE_PER_ROW * n) and fits_in_memory(size))
 
+    @property
+    def would_dwarf_columns(self) -> bool:
+        """Whether they are sparse, and so many that the whole matrix is formed only for a search that needs it."""
+        return self.columns.stay_sparse and self.columns.n_columns > _WHOLE_COLUMNS
+
     def form(self) -> bool:
         """Form the whole matrix, unless it is too large."""
         if not self.formed and self.can_form():
@@ -109,6 +114,10 @@ def _work_of_products(n_rows: int, n_left: int, n_right: int) -> float:
 
 def _whole(columns: Columns, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The matrix, with padded rows, and the products with a whitened response."""
+    if columns.stay_sparse:
+        gram = padded(columns.sparse_correlations(np.arange(columns.n_columns)))
+        np.fill_diagonal(gram, columns.scales > 0)
+        return gram, columns.products(y[:, None])[0]
     rare = _mostly_zero(columns)
     gram, xy = _tiled(columns, y) if rare.sum() < _LEAST_SPARSE else _partly_sparse(columns, y, rare)
     scales = columns.learn_scales(gram.diagonal().copy())
