@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks.harness import Row, select
 
 FDR = 0.1
-# Knockoffs are slow, so they are tried on one in so many problems.
-KNOCKOFF_PERIOD = 4
+# From this many columns on, knockoffs are slow, so they are tried on one in so many problems.
+WIDE, KNOCKOFF_PERIOD = 300, 4
 
 
 class Design(NamedTuple):
@@ -54,6 +54,11 @@ DESIGNS = [
     Design(200, 20, 0.0, 5, 3),
     Design(200, 30, 0.9, 2, 5),
 ]
+
+
+def n_problems(design: Design) -> int:
+    """Small problems have few claims, so their rates vary more."""
+    return 200 if design.p <= 30 else 40
 
 
 def problem(design: Design, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -103,16 +108,19 @@ def rates(claims: list[np.ndarray], truths: list[np.ndarray]) -> str:
     return f"{(claimed & true).sum() / max(true.sum(), 1):.2f}, {false_share.mean():.2f}"
 
 
+def compare(design: Design, count: int) -> Row:
+    problems = [problem(design, seed) for seed in range(count)]
+    truths, beside = [true for _, _, true in problems], []
+    if importlib.util.find_spec("knockpy"):
+        tried = count if design.p < WIDE else count // KNOCKOFF_PERIOD
+        beside.append(f"knockpy {rates(list(knockoffs(design, tried)), truths)}")
+    if design.p < design.n / (2 if design.kind == "logistic" else 1):
+        beside.append(f"BH {rates([benjamini_hochberg(design, X, y) for X, y, _ in problems], truths)}")
+    claims = [ours(design, X, y) for X, y, _ in problems]
+    return Row(f"{design}: power, FDR", rates(claims, truths), "; ".join(beside))
+
+
 def measure(quick: bool) -> Iterator[Row]:
     warnings.simplefilter("ignore")
-    count = 8 if quick else 40
     for design in DESIGNS:
-        problems = [problem(design, seed) for seed in range(count)]
-        truths, beside = [true for _, _, true in problems], []
-        if importlib.util.find_spec("knockpy"):
-            beside.append(f"knockpy {rates(list(knockoffs(design, count // KNOCKOFF_PERIOD)), truths)}")
-        if design.p < design.n / (2 if design.kind == "logistic" else 1):
-            beside.append(f"BH {rates([benjamini_hochberg(design, X, y) for X, y, _ in problems], truths)}")
-        yield Row(
-            f"{design}: power, FDR", rates([ours(design, X, y) for X, y, _ in problems], truths), "; ".join(beside)
-        )
+        yield compare(design, 8 if quick else n_problems(design))
