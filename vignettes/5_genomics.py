@@ -10,6 +10,8 @@
 # unlinked markers.
 
 # %%
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -43,6 +45,12 @@ print(len(greedy.selected), "markers, R-squared", round(greedy.rsquared, 2))
 # %%
 fit = varsel.select_arrays(markers, trait, progress=False)
 print(fit.summary())
+
+# %% [markdown]
+# A paper needs more than the best model: a list of markers, and the share of them that may be false.
+
+# %%
+print(fit.discoveries(fdr=0.05).round(3))
 
 # %% [markdown]
 # ## A tournament
@@ -87,3 +95,42 @@ print(f"variance ratio {fit.variance_ratio:.1f}")
 # With `kinship`, models are fitted by generalised least squares, and the likeness within families is no longer evidence
 # for a marker. The variance ratio, of the unseen genes to the noise, is estimated along the way. Its true value is 4,
 # and ten families say little about it.
+#
+# ## Fine mapping from summary statistics
+#
+# Real markers are linked to their neighbours, and a large study often shares only a z-score for each. Here are 150
+# markers of one region, of which m30 and m90 have effects in a study of 5,000 people. Their correlations come from a
+# reference panel of 500 other people.
+
+
+# %%
+def genotypes(n_people: int, n_markers: int = 150) -> pd.DataFrame:
+    """An allele is a copy of the last one, unless it is among the 3% that are drawn anew."""
+    shape = (2 * n_people, n_markers)
+    last_drawn = np.maximum.accumulate((random.random(shape) < 0.03) * np.arange(n_markers), axis=1)
+    haplotypes = np.take_along_axis(random.binomial(1, 0.35, shape), last_drawn, axis=1)
+    return pd.DataFrame(haplotypes[:n_people] + haplotypes[n_people:]).add_prefix("m")
+
+
+study, correlation = genotypes(5000), genotypes(500).corr().round(3)
+r = study.corrwith(0.2 * study["m30"] - 0.2 * study["m90"] + random.normal(size=5000))
+z = r * np.sqrt((5000 - 2) / (1 - r**2))
+print((z.abs() > 5.45).sum(), "markers are significant at the genome-wide level")
+
+# %% [markdown]
+# Most of those only reflect a neighbour. A credible set has the few markers among which an effect very probably lies.
+
+# %%
+moments = varsel.Moments.from_z_scores(z, correlation, n=5000)
+print(varsel.select_moments(moments, criterion="ebic").credible_sets().round(2))
+
+# %% [markdown]
+# If the study and the panel count different alleles of a marker, its z-score has the wrong sign, and would pass for an
+# effect. Its neighbours give it away.
+
+# %%
+z["m33"] *= -1
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    varsel.Moments.from_z_scores(z, correlation, n=5000)
+print(caught[0].message)

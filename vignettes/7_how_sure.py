@@ -50,6 +50,34 @@ print(split.loc[fit.selected].assign(naive=fit.pvalues).round(4))
 # A term that half the rows seldom pick (`frequency`) gets a p-value of 1. That is no evidence against it: the price of
 # splitting is power, most of all where a term has close substitutes.
 #
+# `discoveries` finds more, because it allows a share of the list to be false. Its rate is measured in simulations, not
+# guaranteed. `credible_sets` names the substitutes: each set very probably holds an effect, in one term or another.
+
+# %%
+print(fit.discoveries(fdr=0.1).round(2))
+print(fit.credible_sets().round(2))
+
+# %% [markdown]
+# ## How large is one effect?
+#
+# In these simulated data a dose has an effect of 0.5. Severity raises the dose a lot and the outcome a little. With the
+# dose in the model, severity adds too little to be chosen, and the dose gets the credit for it.
+
+# %%
+random = np.random.default_rng(1)
+trial = pd.DataFrame(random.normal(size=(200, 20))).add_prefix("x").rename(columns={"x0": "severity"})
+trial["dose"] = 2 * trial["severity"] + random.normal(size=200)
+trial["outcome"] = 0.5 * trial["dose"] + 0.3 * trial["severity"] + trial["x1"] + random.normal(size=200)
+naive = varsel.select("outcome ~ .", trial, include="dose")
+print(naive.selected, naive.conf_int().loc["dose"].round(2).tolist())
+
+# %% [markdown]
+# `treatment_effect` also adjusts for whatever predicts the dose. Its interval is wider, and covers the truth.
+
+# %%
+print(naive.treatment_effect("dose").round(2))
+
+# %% [markdown]
 # ## How much do the other models count?
 #
 # `inclusion` weighs every subset by exp(-BIC / 2), which is roughly its posterior probability, and adds up the weights
