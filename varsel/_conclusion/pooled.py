@@ -11,6 +11,7 @@ from varsel._families.likelihood import Likelihood
 from varsel._imputation.fitting import RepeatedFit, final_fit
 from varsel._imputation.pooling import pooled
 from varsel._problem.problem import Problem
+from varsel._result.model_table import before_refit
 from varsel._result.random_effects import random_part
 from varsel._result.record import Record, Rows
 from varsel._result.reml import by_reml
@@ -65,4 +66,5 @@ def pooled_reml(fits: RepeatedFit, record: Record, terms: list[int]) -> Record:
         columns = sample.block_values(*blocks) * has_coefficient
         each.append(by_reml(record, replace(rows, columns=columns, response=sample.observed)).estimates)
     estimates = pooled(each)
-    return replace(record, estimates=estimates, rows=replace(rows, residuals=_residuals(fits, estimates, rows)))
+    rows = replace(rows, residuals=_residuals(fits, estimates, rows))
+    return replace(record, estimates=estimates, rows=rows, selection=before_refit(record))

@@ -44,11 +44,13 @@ def remark_on_columns(problem: Problem, fit: ModelFit, notes: Notes) -> None:
     if fit.fitted.unbounded:
         family = problem.objective.family
         shrunken = ", or use the shrunken coefficients of method='lasso'" if family.has_penalised_path else ""
+        has_firth = family.has_firth and not (fit.recipe.random or problem.objective.ridge)
+        firth = " fit.firth() gives finite estimates." if has_firth else ""
         notes.warn(
             SeparationWarning,
             unbounded_warning(family).format(names_of(names[place] for place in fit.fitted.unbounded))
             + " The values shown are where the fit stopped, and their standard errors mean nothing. Merge rare levels, "
-            f"exclude those terms{shrunken}.",
+            f"exclude those terms{shrunken}.{firth}",
         )
     elif not fit.fitted.converged:
         notes.warn(

@@ -54,6 +54,10 @@ def unbounded_warning(family: Family) -> str:
     return f"{cause}, so their coefficients have no finite estimate."
 
 
+def is_separation_note(family: Family, note: str) -> bool:
+    return note.startswith(unbounded_warning(family).partition("{}")[0])
+
+
 def blocks(family: Family, estimates: Estimates) -> list[Block]:
     width = estimates.intercept + len(estimates.kept)
     match family.name:

@@ -145,6 +145,15 @@ class Family:
     def reported_deviance(self, rows: RowLoss, predictor: np.ndarray) -> float:
         return rows.deviance(predictor)
 
+    def llf_change(self, estimates: Estimates, loss: float, other: float) -> float:
+        """From the model with these estimates and this loss, to a model with the other loss."""
+        return float((loss - other) / 2 / estimates.details.get("dispersion", 1.0))
+
+    @property
+    def has_firth(self) -> bool:
+        """Whether Firth's adjustment of the score needs nothing but the link, as with a known dispersion."""
+        return self.name in ("binomial", "poisson")
+
     def variance(self, predictor: np.ndarray, details: Details) -> np.ndarray | None:
         """The variance function, if the response has one."""
         return None

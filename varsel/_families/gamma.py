@@ -54,6 +54,12 @@ class Gamma(LogLink):
         ratios = np.exp(np.log(rows.response.y) - predictor - rows.response.row_offsets)
         return with_pearson_scale(replace(estimates, pearson_chi2=float(rows.response.row_weights @ (ratios - 1) ** 2)))
 
+    def llf_change(self, estimates: Estimates, loss: float, other: float) -> float:
+        if other == loss:
+            return 0.0
+        weight = estimates.details["shape"] * max(loss, _LEAST_MEAN_DEVIANCE * estimates.nobs)
+        return float(weight * (shape_term(loss / weight) - shape_term(other / weight)) / 2)
+
     def remark(self, estimates: Estimates, response: Response, notes: Notes) -> None:
         if estimates.deviance <= 1e-10 * estimates.null_deviance:
             notes.warn(

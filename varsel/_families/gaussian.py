@@ -25,10 +25,9 @@ def r_squared(estimates: Estimates) -> tuple[float, float]:
     return plain, 1 - (1 - plain) * (estimates.df_resid + len(estimates.kept)) / estimates.df_resid
 
 
-def _wald_statistic(estimates: Estimates) -> float:
-    """Of all the slopes. NaN if their covariance is singular, as one from fewer clusters than slopes is."""
-    slopes = slice(int(estimates.intercept), None)
-    covariance = estimates.scale * estimates.unscaled_covariance[slopes, slopes]
+def wald_statistic(estimates: Estimates, slopes: np.ndarray) -> float:
+    """Of the parameters at these places. NaN if their covariance is singular, as one from too few clusters is."""
+    covariance = estimates.scale * estimates.unscaled_covariance[np.ix_(slopes, slopes)]
     errors = np.sqrt(covariance.diagonal())
     if not errors.all() or len(errors) > estimates.df_tests:
         return math.nan
@@ -44,7 +43,7 @@ def f_test(estimates: Estimates) -> tuple[float, float]:
     if not (size := len(estimates.kept)):
         return math.nan, math.nan
     if estimates.cov_type or estimates.pooling:
-        statistic = _wald_statistic(estimates) / size
+        statistic = wald_statistic(estimates, np.arange(size) + estimates.intercept) / size
         df = min(estimates.pooling.df[-size:]) if estimates.pooling else estimates.df_tests
         return statistic, float(fdtrc(size, df, statistic))
     with np.errstate(all="ignore"):
@@ -60,6 +59,9 @@ class Gaussian(Family):
     def validate(self, response: Response, index: pd.Index, notes: Notes) -> Response:
         """From here on the response has the offset taken off."""
         return replace(response, y=response.y - response.row_offsets)
+
+    def llf_change(self, estimates: Estimates, loss: float, other: float) -> float:
+        return 0.0 if other == loss else gaussian_llf(other, estimates.nobs, 0) - gaussian_llf(loss, estimates.nobs, 0)
 
     def row_scores(self, rows: RowLoss, design: np.ndarray, predictor: np.ndarray, details: Details) -> np.ndarray:
         return (rows.response.row_weights * (rows.response.y - predictor))[:, None] * design

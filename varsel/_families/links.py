@@ -15,6 +15,10 @@ class Link:
     def inverse(self, predictor: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
+    def log_slope_derivative(self, predictor: np.ndarray) -> np.ndarray:
+        """The second derivative of the mean over its first."""
+        raise NotImplementedError
+
 
 class Identity(Link):
     name = "identity"
@@ -29,6 +33,9 @@ class Log(Link):
     def inverse(self, predictor: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             return np.exp(predictor)
+
+    def log_slope_derivative(self, predictor: np.ndarray) -> np.ndarray:
+        return np.ones(len(predictor))
 
 
 class BinomialLink(Link):
@@ -64,6 +71,9 @@ class Logit(BinomialLink):
     def information(self, predictor: np.ndarray) -> np.ndarray:
         return self.inverse(predictor) * self.complement(predictor)
 
+    def log_slope_derivative(self, predictor: np.ndarray) -> np.ndarray:
+        return -np.tanh(predictor / 2)
+
 
 class Probit(BinomialLink):
     name = "probit"
@@ -84,6 +94,9 @@ class Probit(BinomialLink):
 
         scaled = predictor / np.sqrt(2)
         return 2 / np.pi / erfcx(scaled) / erfcx(-scaled)
+
+    def log_slope_derivative(self, predictor: np.ndarray) -> np.ndarray:
+        return -predictor
 
 
 class Cloglog(BinomialLink):
@@ -106,3 +119,6 @@ class Cloglog(BinomialLink):
 
         hazard = np.nan_to_num(Log().inverse(predictor))
         return hazard / exprel(hazard)
+
+    def log_slope_derivative(self, predictor: np.ndarray) -> np.ndarray:
+        return 1 - np.nan_to_num(Log().inverse(predictor))

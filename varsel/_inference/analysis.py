@@ -1,6 +1,7 @@
 """The search that gave a result, kept with its data so that it can be checked or repeated."""
 
 import copy
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varsel._conclusion.firth import robust_firth
 from varsel._conclusion.pooled import pooled_reml
 from varsel._data.design import Design
 from varsel._data.random_terms import are_crossed
@@ -24,7 +26,9 @@ from varsel._inference.discoveries import q_values
 from varsel._inference.effects import Draws, draw_effects
 from varsel._inference.posterior import posterior
 from varsel._inference.resampling import Resampler, repeat_where_possible
+from varsel._inference.rivals import models_within, refitted_llf
 from varsel._inference.treatment import treatment_effect
+from varsel._inference.unconditional import Reference
 from varsel._objectives.registry import problem_for
 from varsel._options.options import Options
 from varsel._pipeline import Prepared, criterion_problem, prepare_problem, solve
@@ -32,10 +36,12 @@ from varsel._problem.fitting import expansion_at
 from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
 from varsel._result.answers import Average, CrossValidation
-from varsel._result.record import Record
+from varsel._result.record import Ranked, Record, Selection
 from varsel._result.result import Result
 from varsel._search.method import Method
 from varsel._search.running.run import seed_for
+from varsel._search.subsets.auto import Auto
+from varsel._search.subsets.exact import Exact
 from varsel._support.checks import check_choice, check_flag, check_integer, check_number
 from varsel._support.errors import ConvergenceWarning, DataError, Notes, OptionError
 from varsel._support.machine import single_threaded_blas
@@ -88,6 +94,22 @@ class Analysis:
         assert self.imputed is not None
         return pooled_reml(self.imputed, self.record, self.chosen())
 
+    def firth(self) -> Record:
+        self._require_intact()
+        return robust_firth(self.record, self.design, self.chosen(), self._prepared().problem.objective, self.imputed)
+
+    def models_within(self, delta: float) -> tuple[Selection, bool]:
+        """A model that was not proven may be beyond proof, so its rivals get the default search, which has a budget."""
+        self._require_intact()
+        with single_threaded_blas():
+            return models_within(self._prepared(), Exact() if self.record.selection.proven else Auto(), delta)
+
+    def llfs(self, models: list[Ranked]) -> list[float]:
+        self._require_intact()
+        with single_threaded_blas():
+            prepared = self._prepared()
+            return [refitted_llf(prepared, model) for model in models]
+
     def _require_intact(self) -> None:
         if self.design.sample.has_rows and not self.is_intact():
             raise DataError("The data have changed since the search. Select again.")
@@ -122,6 +144,13 @@ class Analysis:
         every[self.design.places] = values
         return pd.Series(every, self.design.candidates.names, name=name)
 
+    def _reference(self, problem: Problem) -> Reference:
+        design, means = self.design, problem.columns.means
+        if design.intercept and not design.sample.has_rows:
+            taken_off = design.means_taken_off()
+            means = means + np.nan_to_num([taken_off.get(design.column_name(at), 0.0) for at in range(len(means))])
+        return Reference(self.record.estimates, means)
+
     def average(self, method: str, effort: float, running: Options) -> Average:
         check_choice("method", method, ["auto", "enumerate", "sample"])
         check_number("effort", effort)
@@ -134,7 +163,7 @@ class Analysis:
         design = self._complete_design
         with single_threaded_blas():
             problem = self.problem()
-            found = posterior(problem, self.chosen(), method, effort, running.seed, running.threads, running.progress)
+            found = posterior(problem, self.chosen(), self._reference(problem), method, effort, running)
         if not found.diagnostics["converged"]:
             text = (
                 "The chains disagree: the standard error is up to {std_error:.3f}, and R-hat {r_hat:.2f}. Raise effort."
@@ -153,12 +182,16 @@ class Analysis:
         coefficients, blocks = found.coefficients[..., columns], design.own_blocks(terms)
         if not design.sample.has_rows:
             intercept += design.sample.mean - design.sample.means_of(*blocks) @ coefficients
+        variances = found.variances[..., columns]
         if objective.has_intercept:
             coefficients = np.concatenate([intercept, coefficients], axis=-1)
+            variances = np.concatenate([found.intercept_variances.reshape(intercept.shape), variances], axis=-1)
         values = np.asarray(dense(design.matrix[:, columns]), dtype=float)
         details = objective.details(linear_predictor(coefficients, values, objective.has_intercept))
         recipe = for_new_rows(design.recipe(blocks), design, self.options, self.imputed)
-        return Average(inclusion, objective.reported(coefficients), recipe, objective.family, details)
+        df = self.record.estimates.df_tests if self.record.estimates.has_t_tests else math.inf
+        coefficients = objective.reported(coefficients)
+        return Average(inclusion, coefficients, recipe, objective.family, details, np.sqrt(variances), df)
 
     def _draws(self, draw: Callable[[np.random.Generator], Any], count: int, seed: int) -> list[tuple[Any, int]]:
         """Each with the seed of its search."""

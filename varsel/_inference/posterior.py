@@ -9,9 +9,10 @@ import numpy as np
 
 from varsel._core.lookahead import LookaheadChain
 from varsel._core.pool import Pool
-from varsel._core.posterior import WeightedSums
 from varsel._core.state import State
 from varsel._core.support import Halt
+from varsel._inference.unconditional import Reference, Variances
+from varsel._options.options import Options
 from varsel._problem.fitting import expansion_at
 from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
@@ -31,6 +32,9 @@ class Posterior(NamedTuple):
     # Of the columns, in the data's units; and the linear predictor at their means.
     coefficients: np.ndarray
     centre: Any
+    # The variances of the coefficients and of the intercepts, in the coding that users see.
+    variances: np.ndarray
+    intercept_variances: np.ndarray
     diagnostics: dict[str, Any]
 
 
@@ -46,12 +50,14 @@ def _in_data_units(problem: Problem, searched: Problem, values: np.ndarray) -> t
     return coefficients, centre + coefficients @ (problem.columns.means - searched.columns.means)
 
 
-def _enumerated(problem: Problem, threads: ThreadPoolExecutor, halt: Halt) -> Posterior:
-    totals = WeightedSums(problem.core, None if problem.has(Trait.QUADRATIC) else problem.objective.fitters()())
+def _enumerated(problem: Problem, reference: Reference, threads: ThreadPoolExecutor, halt: Halt) -> Posterior:
+    variances = Variances(problem, problem, reference)
+    totals = variances.new_sums()
     threads.submit(totals.enumerate, State(problem.core), halt).result()
     terms, columns = (np.array(sums) / totals.weight for sums in totals.sums())
     diagnostics = {"method": "enumerate", "std_error": 0.0, "converged": True}
-    return Posterior(terms, *_in_data_units(problem, problem, columns), diagnostics)
+    spread = variances.from_means(columns, np.concatenate(totals.variances()) / totals.weight)
+    return Posterior(terms, *_in_data_units(problem, problem, columns), *spread, diagnostics)
 
 
 def _neighbourly(problem: Problem, random: np.random.Generator) -> list[int]:
@@ -73,8 +79,8 @@ class _Walker:
         self.terms = problem.layout.closure(self.random.permutation(best)[: len(best) * number // (_CHAINS - 1)])
         self.order = _neighbourly(problem, self.random)
 
-    def walk(self, sweeps: int) -> np.ndarray:
-        core, totals = self.problem.core, WeightedSums(self.problem.core)
+    def walk(self, sweeps: int, variances: Variances) -> np.ndarray:
+        core, totals = self.problem.core, variances.new_sums()
         for order in (self.order, *(self.random.permutation(self.order).tolist() for _ in range(3))):
             chain = LookaheadChain(
                 core, order, _DELTA, None, 2.0, int(self.random.integers(2**63)), None, Pool(core, 1), self.halt
@@ -82,12 +88,13 @@ class _Walker:
             chain.state.load(self.terms)
             chain.sample(sweeps, totals)
             self.terms = list(chain.state.terms())
-        return np.concatenate([[totals.weight], *totals.sums()])
+        return np.concatenate([[totals.weight], *totals.sums(), *totals.variances()])
 
 
 def _sampled(
     source: Problem,
     best: list[int],
+    reference: Reference,
     effort: float,
     seed: int,
     threads: ThreadPoolExecutor,
@@ -100,10 +107,12 @@ def _sampled(
     most = max(_LEAST_ROUNDS, round(50 * effort))
     sweeps = max(2, min(round(_DECISIONS / (50 * 4 * n_free * max(1, len(best) / 10))), 150))
     problem.core  # noqa: B018 (formed once, before the threads share it)
+    variances = Variances(source, problem, reference)
     walkers, rounds = [_Walker(problem, best, seed, number, halt) for number in range(_CHAINS)], list[np.ndarray]()
+    walk = partial(_Walker.walk, sweeps=sweeps, variances=variances)
     with counter("inclusion", "rounds", most, progress) as count:
         while len(rounds) < most:
-            rounds.append(count(np.array(list(threads.map(partial(_Walker.walk, sweeps=sweeps), walkers)))))
+            rounds.append(count(np.array(list(threads.map(walk, walkers)))))
             kept = np.sum(rounds[1 + len(rounds) // 10 :] or rounds, axis=0)  # after a burn-in
             shares = kept[:, 1 : 1 + n_terms] / np.maximum(kept[:, :1], 1)
             error = float(shares.std(axis=0, ddof=1).max() / math.sqrt(_CHAINS))
@@ -118,11 +127,13 @@ def _sampled(
     means = kept.sum(axis=0)[1:] / kept[:, 0].sum()
     method = "sample" if problem is source else "sample, quadratic"
     diagnostics = {"method": method, "std_error": error, "r_hat": r_hat, "converged": error <= 0.02 and r_hat <= 1.05}
-    return Posterior(means[:n_terms], *_in_data_units(source, problem, means[n_terms:]), diagnostics)
+    terms, columns, moments = np.split(means, [n_terms, n_terms + problem.core.n_columns])
+    spread = variances.from_means(columns, moments)
+    return Posterior(terms, *_in_data_units(source, problem, columns), *spread, diagnostics)
 
 
 def posterior(
-    problem: Problem, best: list[int], method: str, effort: float, seed: int, n_threads: int, progress: bool | None
+    problem: Problem, best: list[int], reference: Reference, method: str, effort: float, running: Options
 ) -> Posterior:
     if problem.scoring.name == "adj_r2":
         raise OptionError("Adjusted R-squared is not on the scale of a likelihood, so it gives models no weights.")
@@ -135,10 +146,10 @@ def posterior(
     if method == "enumerate" and count > 1000 * few:
         raise OptionError(f"There are over {1000 * few:,} models, too many to enumerate. Use method='sample'.")
     halt = Halt()
-    with ThreadPoolExecutor(n_threads) as threads:
+    with ThreadPoolExecutor(running.threads) as threads:
         try:
             if count == 1 or method == "enumerate" or (method == "auto" and count <= few):
-                return _enumerated(problem, threads, halt)
-            return _sampled(problem, best, effort, seed, threads, halt, progress)
+                return _enumerated(problem, reference, threads, halt)
+            return _sampled(problem, best, reference, effort, running.seed, threads, halt, running.progress)
         finally:
             halt.set()

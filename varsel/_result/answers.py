@@ -1,5 +1,6 @@
 """What `Result.average` and `Result.cross_validate` return."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from varsel._data.recipe import Recipe
 from varsel._families.estimates import Details, linear_predictor
 from varsel._families.family import Family
 from varsel._families.registry import family_named
+from varsel._support.checks import check_number
 from varsel._support.errors import DataError
 
 
@@ -37,9 +39,18 @@ class Average:
     _details: Details | None = None
     _link: str | None = None
     _lacks_means = False
+    _errors: pd.Series | None = None
+    _df = math.inf
 
     def __init__(
-        self, inclusion: pd.Series, coefficients: np.ndarray, recipe: Recipe, family: Family, details: Details
+        self,
+        inclusion: pd.Series,
+        coefficients: np.ndarray,
+        recipe: Recipe,
+        family: Family,
+        details: Details,
+        errors: np.ndarray | None = None,
+        df: float = math.inf,
     ) -> None:
         self.inclusion = inclusion
         columns = ["Intercept"] * (recipe.intercept and family.has_intercept) + recipe.column_names()
@@ -47,8 +58,56 @@ class Average:
         self.params = family.arranged(pd.Series(coefficients.ravel(), names))
         if columns[:1] == ["Intercept"] and np.isnan(coefficients.flat[0]):
             self.params, self._lacks_means = self.params.iloc[1:], True
+        if errors is not None:
+            self._errors, self._df = pd.Series(errors.ravel(), names).iloc[int(self._lacks_means) :], df
         self._recipe, self._family, self._details = recipe, family.name, details
         self._link = family.link.name
+
+    @property
+    def _known_errors(self) -> pd.Series:
+        if self._errors is None:
+            raise AttributeError(
+                "This average has no standard errors: it is that of method='predictive', or from an earlier release. "
+                "Use fit.average(method='sample') or 'enumerate', which weigh the models by the criterion."
+            )
+        return self._errors
+
+    @property
+    def bse(self) -> pd.Series | pd.DataFrame:
+        """The standard errors of `params`, which allow for the doubt about the model.
+
+        A variance is the weighted mean of the coefficient's variances within the models, plus its variance between
+        them. As in `params`, a model that lacks a term counts as a zero. The average of ``method="predictive"`` has
+        no standard errors.
+        """
+        return family_named(self._family, self._link).arranged(self._known_errors.copy())
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give intervals for the averaged coefficients from `bse`, with the chosen model's degrees of freedom.
+
+        Averaging shrinks a weak effect towards zero, so its interval can cover less often than its level says.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have a level of 1 - alpha.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient, with the lower end in column 0 and the upper end in column 1.
+
+        Examples
+        --------
+        >>> fit = varsel.select("y ~ .", varsel.simulate.sparse(200, 10, n_effects=3).data)
+        >>> fit.average().conf_int().round(2).loc[["x0", "x8"]]
+        """
+        from scipy.special import ndtri, stdtrit
+
+        check_number("alpha", alpha, most=1)
+        quantile = ndtri(alpha / 2) if self._df == math.inf else stdtrit(self._df, alpha / 2)
+        params, margins = self.params.to_numpy().T.ravel(), -quantile * self._known_errors
+        return pd.DataFrame({0: params - margins, 1: params + margins})
 
     def predict(self, data: Any, *, offset: Any = None, linear: bool = False) -> pd.Series | pd.DataFrame | np.ndarray:
         """Predict the response with the averaged coefficients.

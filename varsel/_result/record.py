@@ -52,6 +52,8 @@ class Selection:
     bounds: list[tuple[float, float]]
     # Whether each of `by_size` is certain to be the best of its size.
     sizes_proven: bool = False
+    # The chosen model's maximum log-likelihood, if its estimates have since been replaced by REML's or Firth's.
+    llf: float | None = None
 
 
 @dataclass(frozen=True)

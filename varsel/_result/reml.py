@@ -5,6 +5,7 @@ from dataclasses import replace
 from varsel._objectives.mixed.fit import Regressors, fit_groups
 from varsel._objectives.mixed.grouped import Grouped
 from varsel._problem.whitening import Whitening
+from varsel._result.model_table import before_refit
 from varsel._result.random_effects import boundary_notes
 from varsel._result.record import Record, Rows
 from varsel._support.errors import ConvergenceWarning, Notes
@@ -31,5 +32,5 @@ def by_reml(record: Record, rows: Rows) -> Record:
         record,
         estimates=replace(fit.estimates, sample_size=earlier.sample_size),
         rows=replace(rows, residuals=fit.residuals),
-        selection=replace(record.selection, notes=list(notes)),
+        selection=replace(before_refit(record), notes=list(notes)),
     )

@@ -7,25 +7,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varsel._families.likelihood import Likelihood
 from varsel._result import storage
-from varsel._result.claims import Claims
 from varsel._result.extras import PenaltyPath, Screening
+from varsel._result.firth import FIRTH, firth_fit, require_firth, with_firth
 from varsel._result.prediction import Prediction
 from varsel._result.record import Ranked, Record
 from varsel._result.reml import by_reml
+from varsel._result.reporting import Reporting
 from varsel._result.statistics import Values
 from varsel._result.summary import Summary, summarise
 from varsel._result.uncertainty import Repeatable
 from varsel._support.errors import OptionError, optional_module
+from varsel._support.machine import single_threaded_blas
 
 
-class Result(Prediction, Claims):
+class Result(Prediction, Reporting):
     """The chosen model, its fit, and what the search learnt on the way.
 
     `select` and its relatives return one, and so does `load`. Start with `summary`. The rest falls into these groups:
 
     - What was chosen: `selected`, `support`, `formula`, `candidates` and `aliases`.
-    - How good the choice is: `score`, `proven`, `gap`, `stopped_by`, `restarts`, `models` and `by_size`.
+    - How good the choice is: `score`, `proven`, `gap`, `stopped_by`, `restarts`, `models`, `model_table` and
+      `by_size`.
     - The fit, named as in statsmodels: `params`, `bse`, `pvalues`, `conf_int`, `rsquared`, `deviance`, `llf`, `resid`
       and more. An attribute that does not apply to the model's family raises an AttributeError.
     - What random terms add: `variance_components`, `random_effects` and `reml`.
@@ -33,7 +37,7 @@ class Result(Prediction, Claims):
     - Uncertainty that allows for the search: `split_inference`, `inclusion`, `average`, `stability` and
       `cross_validate`.
     - What can be claimed: `discoveries`, `credible_sets` and `treatment_effect`.
-    - Using the model: `predict`, `to_statsmodels` and `save`.
+    - Using the model: `predict`, `firth`, `to_statsmodels` and `save`.
 
     See Also
     --------
@@ -259,6 +263,39 @@ class Result(Prediction, Claims):
             return Result(self._search.pooled_reml(), self._analysis)
         return Result(by_reml(self._record, self._rows), self._analysis)
 
+    def firth(self) -> "Result":
+        """Refit the chosen binomial or Poisson model with Firth's penalty.
+
+        The estimates are finite even under separation, and have less bias in small samples. They are those of R's
+        brglm2. For the logit and log links they maximise the likelihood times Jeffreys' prior.
+
+        It needs the rows. With robust errors or imputation it needs all the data, which a loaded result lacks.
+
+        Returns
+        -------
+        Result
+            Its estimates, Wald tests and predictions are Firth's. Its `score` and `models` are still the search's, and
+            methods that repeat the search, such as `cross_validate`, still fit by maximum likelihood.
+
+        References
+        ----------
+        Firth, D. (1993). Bias reduction of maximum likelihood estimates. Biometrika 80, 27-38.
+
+        Examples
+        --------
+        >>> data = varsel.simulate.sparse(200, 10, n_effects=3).data
+        >>> fit = varsel.select("I(y > 0) ~ .", data, family="binomial")
+        >>> bool((fit.firth().params.abs() < fit.params.abs()).all())
+        True
+        """
+        require_firth(self._record)
+        rows, estimates = self._rows, self._estimates
+        with single_threaded_blas():
+            if estimates.cov_type or estimates.pooling:
+                return Result(self._search.firth(), self._analysis)
+            fit = firth_fit(Likelihood(self._family, rows.response, estimates.intercept), rows.columns, estimates)
+        return Result(with_firth(self._record, fit.estimates, fit.converged), self._analysis)
+
     def to_statsmodels(self) -> Any:
         """Give the same fit as a statsmodels result, for its diagnostics and tests.
 
@@ -288,6 +325,8 @@ class Result(Prediction, Claims):
             raise OptionError("to_statsmodels() cannot give a model with random effects.")
         if self._estimates.pooling:
             raise OptionError("statsmodels has no results for estimates that were pooled over imputations.")
+        if FIRTH in self._selection.notes:
+            raise OptionError("statsmodels has no results for Firth's estimates.")
         if not len(self._estimates.params):
             raise OptionError("The model has neither terms nor an intercept, and statsmodels needs a coefficient.")
         optional_module("statsmodels.api", "to_statsmodels()")
