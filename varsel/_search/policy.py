@@ -22,7 +22,7 @@ FEW_COLUMNS = 30
 # What a proof gets however slowly its gap falls.
 _FIRST_LOOK = 1e8
 # What a first try at all n_best models gets, while its gap falls fast enough.
-FIRST_TRY = 2e8
+_FIRST_TRY = 2e8
 # What the best model alone then gets: about two seconds.
 _MOST_PROOF = 8e9
 # The bounds take about this many times p**3 to reach their full strength.
@@ -35,8 +35,15 @@ _MOST_COLUMNS = 2000
 _MOST_SATURATING = 64
 # Fewer get this many first looks, since their gap says nothing until the end.
 _SATURATING_LOOKS = 4
-# Each aliased column doubles the work before the gap starts to fall. The proof waits for no more than this many.
-_FEW_ALIASES = 6
+# Factors, interactions and aliases weaken the bound at the root, and it gains fast as the tree decides the main terms.
+# Such problems get this much before their gap is judged,
+_STRUCTURED_LOOK = 1e9
+# and this much in all: about three seconds.
+_STRUCTURED_PROOF = 1.2e10
+# Their proof goes on while its gap is under this many prices of a column,
+_SMALL_GAP = 4
+# plus this many for each e-fold of the work that is left. On real tables few that were under that failed to close.
+_STRUCTURED_FALL = 7
 # A gap that has stalled is worth a second look if it is under this many times the price of a column.
 _MODERATE_GAP = 10
 # That look is this many times as long as the first.
@@ -134,6 +141,10 @@ def _most_models_of_a_size(run: Run) -> int:
     return math.comb(core.n_columns, min(core.max_size, core.n_columns // 2, FEW_COLUMNS))
 
 
+def _is_structured(run: Run) -> bool:
+    return bool(run.problem.aliases) or not run.pool.problem.plain
+
+
 def quadratic_budget(run: Run, effort: float) -> Budget | None:
     """None if no bound can be had."""
     problem, p, most = run.problem, run.problem.columns.n_columns, effort * _MOST_PROOF
@@ -152,15 +163,25 @@ def quadratic_budget(run: Run, effort: float) -> Budget | None:
         return None
     if not has_room_to_prove(run):
         return Budget(1.0, 1.0)  # just the root, for a gap
-    n_aliases, waiting = len(problem.aliases), 0.0
-    if n_aliases <= _FEW_ALIASES:
-        waiting = min(root_work(run) * (2**n_aliases - 1), _MOST_PROOF / 4)
-    return Budget(effort * (_FIRST_LOOK + waiting), max(most, effort * root_work(run)))
+    if _is_structured(run):
+        return Budget(effort * _STRUCTURED_LOOK, effort * max(_STRUCTURED_PROOF, root_work(run)))
+    return Budget(effort * _FIRST_LOOK, max(most, effort * root_work(run)))
+
+
+def first_try(budget: Budget, effort: float, least_work_of_tabu: float) -> Budget:
+    """For all n_best models. A proof that costs less than the tabu search makes that needless."""
+    if budget.most == math.inf:
+        return budget
+    return budget._replace(most=min(budget.most, max(effort * _FIRST_TRY, least_work_of_tabu)))
 
 
 def is_promising(proof: Proof, budget: Budget) -> bool:
     """Among collinear columns the relaxation is weak, and the gap stands still until the proof is nearly done."""
     least = budget.least
+    if proof.work and _is_structured(proof.run):
+        closing = _SMALL_GAP + _STRUCTURED_FALL * math.log(budget.most / proof.work)
+        if proof.goal - proof.lower_bound <= closing * proof.price:
+            return True
     has_stalled = proof.work >= least >= root_work(proof.run) and proof.had_stalled(least)
     if has_stalled and proof.goal - proof.lower_bound < _MODERATE_GAP * proof.price:
         least *= _SECOND_LOOK

@@ -1,6 +1,5 @@
 """The default search: tabu search, and a proof where one is within reach. policy.py has its budgets."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -78,10 +77,7 @@ class Auto(SubsetSearch):
         if budget is None:
             return chains.converge()
         proof = provable(run).proof(run)
-        # A proof of all n_best models that costs less than the tabu search makes that needless.
-        first = budget
-        if budget.most < math.inf:
-            first = budget._replace(most=min(budget.most, max(self.effort * policy.FIRST_TRY, chains.least_work)))
+        first = policy.first_try(budget, self.effort, chains.least_work)
         if policy.root_work(run) <= first.most:
             chains.warm_up()
             if proof.advance(first.most, partial(policy.is_promising, proof, first)):
