@@ -17,8 +17,9 @@ cdef double MISSED = 1e-7
 cdef class LargestModelBound(Bound):
     """`scorer(model)` is a model's share of the loss, or infinity if it breaks a constraint.
 
-    `scorer.least(model)` is a share that none of its submodels gets under, and `scorer.importances(model)` has a number
-    for each of its `independent_columns`. `scorer.work` counts the arithmetic of all three. It remembers its fits.
+    `scorer.least(model, goal)` is a share that none of its submodels gets under; one above the goal is of no more use.
+    `scorer.importances(model)` has a number for each of its `independent_columns`. `scorer.work` counts the arithmetic
+    of all three. It remembers its fits.
     """
 
     cdef object scorer
@@ -43,6 +44,9 @@ cdef class LargestModelBound(Bound):
         cdef double share
         if model.size > self.problem.max_size or floor >= self.tree.thresholds[model.size] or model.spare_term() >= 0:
             return 0
+        share, self.own_work = self.scorer.least(model, self.tree.thresholds[model.size]), self.scorer.work
+        if share >= self.tree.thresholds[model.size]:
+            return 0
         share, self.own_work = self.scorer(model), self.scorer.work
         if share < floor * (1 - MISSED):
             raise NoConvergenceError
@@ -62,13 +66,17 @@ cdef class LargestModelBound(Bound):
 
     cdef int narrow(self, int depth) except -1 nogil:
         cdef Sizes* sizes = &self.tree.sizes[depth]
+        cdef double goal = 0
+        cdef int size
         self.move(self.smallest, False)
         self.move(self.largest, True)
         sizes.low, sizes.high = max(sizes.low, self.smallest.size + 1), min(sizes.high, self.largest.size)
         if not trim(sizes, self.tree.thresholds):
             return False
+        for size in range(sizes.low, sizes.high + 1):
+            goal = max(goal, self.tree.thresholds[size])
         with gil:
-            sizes.floor = max(sizes.floor, <double>self.scorer.least(self.largest))
+            sizes.floor = max(sizes.floor, <double>self.scorer.least(self.largest, goal))
             self.own_work = self.scorer.work
         return trim(sizes, self.tree.thresholds)
 

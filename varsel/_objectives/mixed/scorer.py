@@ -53,7 +53,7 @@ class Scorer:
         covariance = self.submodels.covariance
         return model.size + self.submodels.first + covariance.rank >= covariance.n_rows
 
-    def least(self, model: State) -> float:
+    def least(self, model: State, goal: float) -> float:
         return 0.0 if self._is_saturated(model) else self._share(independent_columns(model))
 
     def importances(self, model: State) -> np.ndarray:
