@@ -42,6 +42,8 @@ def to_r(fit: Result) -> Any:
         raise OptionError(
             "R's lm has no place for kinship. Use fit.to_statsmodels(), or validate(fit) to check it in R."
         )
+    if record.recipe.absorbed:
+        raise OptionError("to_r cannot absorb effects. Give fit.formula to fixest.")
     if rows.random:
         raise OptionError("to_r cannot fit random effects. Give fit.formula to lme4, or check it with validate(fit).")
     if record.estimates.pooling:

@@ -27,6 +27,8 @@ OBJECTIVES = {
     "random intercept": ("y ~ {} + (1 | bad)", {"weights": "w"}),
     "random counts": ("count ~ {} + offset(o) + (1 | bad)", {"family": "poisson", "weights": "w"}),
     "stratified": ("Surv(start, time, event) ~ {} + strata(s)", {"family": "cox"}),
+    "absorbed": ("y ~ {} | s + w", {}),
+    "absorbed counts": ("count ~ {} | s + w", {"family": "poisson"}),
     "clustered": ("y ~ {}", {"cluster": DATA.index // 3}),
     "clustered classes": ("kind ~ {}", {"family": "multinomial", "cluster": DATA.index // 3}),
     "imputed": ("cbind(good, bad) ~ {}", {"family": "binomial", "missing": varsel.Impute(m=2)}),

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from varsel._conclusion.absorbed import with_effects
 from varsel._data.design import Design
 from varsel._data.recipe import Recipe
 from varsel._data.remarks import remark_on_terms
@@ -68,7 +69,11 @@ def refit(design: Design, problem: Problem, terms: tuple[int, ...], size: int) -
     fit = problem.objective.fit(columns, size)
     estimates, rows, means = replace(fit.estimates, sample_size=problem.setting.sample_size), None, None
     if sample.has_rows:
-        rows = Rows(sample.index, columns, sample.observed, fit.residuals, sample.kinship, sample.random)
+        observed = sample.observed
+        if sample.absorbed and (effects := problem.objective.effects(columns[:, estimates.kept] @ estimates.params)):
+            recipe = with_effects(recipe, sample, effects)
+            observed = problem.objective.family.with_more_offset(observed, effects.by_row)
+        rows = Rows(sample.index, columns, observed, fit.residuals, sample.kinship, sample.random)
     elif design.intercept:
         means = MeansTakenOff(sample.mean, sample.means_of(*design.blocks(terms)), design.means_taken_off())
         estimates = uncentred(estimates, means.model[estimates.kept], means.response)

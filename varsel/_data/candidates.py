@@ -98,7 +98,7 @@ class Candidates:
         known = {node: place for place, node in enumerate(self.expansion.variables)}
         try:
             spelt = expand(parse_expression(text), tuple, 0)
-            if spelt.random:
+            if spelt.random or spelt.absorbed:
                 return []
             return [self.places[frozenset(known[spelt.variables[v]] for v in term)] for term in spelt.terms]
         except (FormulaError, KeyError):

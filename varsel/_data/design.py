@@ -244,7 +244,9 @@ class Design:
         parts += [f"offset({code_of(offset.node)})" for offset in self.sample.offsets]
         parts += [f"strata({code_of(node)})" for node in self.candidates.expansion.strata]
         parts += [f"({code_of(node)})" for node in self.candidates.expansion.random]
-        return f"{code_of(self.candidates.response)} ~ {' + '.join(parts)}"
+        absorbed = self.candidates.expansion.absorbed
+        after_bar = "" if absorbed is None else f" | {code_of(absorbed)}"
+        return f"{code_of(self.candidates.response)} ~ {' + '.join(parts)}{after_bar}"
 
 
 def _excluded(candidates: Candidates, included: set[int], options: Options, notes: Notes) -> set[int]:

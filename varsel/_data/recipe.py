@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from varsel._data.absorbed import AbsorbedFactor, absorbed_part
 from varsel._data.coding import Block, block_names, block_values
 from varsel._data.filling import Doubt, Filler, Reader
 from varsel._data.random_terms import RandomTerm
@@ -52,13 +53,16 @@ class Recipe:
     random: tuple[RandomTerm, ...] = ()
     # After imputation, what fills the gaps of new rows.
     filler: Filler | None = None
+    # Their effects count as a part of the offset.
+    absorbed: tuple[AbsorbedFactor, ...] = ()
 
     @property
     def all_variables(self) -> list[Variable]:
         """Those that are read from new data."""
         of_random_terms = [variable for term in self.random for variable in (*term.grouping, *term.variables)]
+        of_absorbed = [variable for factor in self.absorbed for variable in factor.term.grouping]
         of_filler = self.filler.variables if self.filler else ()
-        return [*self.variables, *self.offsets, *self.strata, *of_random_terms, *of_filler]
+        return [*self.variables, *self.offsets, *self.strata, *of_random_terms, *of_absorbed, *of_filler]
 
     def column_names(self) -> list[str]:
         """Without the intercept. A name that is taken already is put in backticks."""
@@ -119,6 +123,8 @@ class Recipe:
         total = sum((variable.read(table) for variable in self.offsets), np.zeros(len(table)))
         if offset is not None:
             total += as_vector(np.full(len(table), offset) if np.ndim(offset) == 0 else offset, "offset", table)
+        if self.absorbed:
+            total += absorbed_part(self.absorbed, table, unseen)
         given = [variable.read(table, unseen != "error") for variable in self.variables]
         values, doubts = self.filled(given, partial(_if_readable, table))
         for at, variable in enumerate(self.variables):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from varsel._data.absorbed import require_absorbable, rows_with_counts, units_of_factors
 from varsel._data.alignment import require_same_rows
 from varsel._data.candidates import Candidates
 from varsel._data.coding import Block, block_values
@@ -85,9 +86,14 @@ class Reading:
         if self._may_have_gaps:
             gaps = made_by_formula(learnt, table)
         random = RandomReader(candidates.expansion.bars, table, wanted)
-        gaps |= random.gaps
+        absorbed = RandomReader(candidates.expansion.absorbed_bars, table, wanted)
+        gaps |= random.gaps | absorbed.gaps
         keep, self.tally = row_filter.usable(gaps, options.missing)
         self._report(table, notes)
+        if candidates.expansion.absorbed:
+            require_absorbable(candidates.expansion, options)
+            if not family.least_squares:
+                keep[keep] = rows_with_counts(absorbed.on_rows(keep)[1], observed.y[keep], notes)
         rows = slice(None) if keep.all() else np.flatnonzero(keep)
         if candidates.expansion.random and options.robust_option:
             raise OptionError(f"Random terms cannot be used with {options.robust_option}. Choose one of the two.")
@@ -101,6 +107,7 @@ class Reading:
         self.declared = {at: variable for at, (variable, _) in learnt.items()}
         self.learnt = {at: variable.on_rows(values[rows]) for at, (variable, values) in learnt.items()}
         self.random_terms, self.random = random.on_rows(rows)
+        self.absorbed_terms, self.absorbed = absorbed.on_rows(rows)
 
     def _report(self, table: Table, notes: Notes) -> None:
         """Called once the rows are counted. A part of the data has nothing to say."""
@@ -156,6 +163,8 @@ class Sample(Reading):
         self.splits = options.cross_validation and self._splits(options.cross_validation.folds, table)
         # What resampling keeps together.
         self.units = units_of_groups(self.random) if self.random else SamplingUnits.single_rows(len(self.y))
+        if self.absorbed:
+            self.units = units_of_factors(self.absorbed)
         if options.cross_validation and self.splits:
             self.units = units_of(options.cross_validation.folds, self.splits)
         if self.dependence:
@@ -204,6 +213,7 @@ class Sample(Reading):
         part.learnt = {at: (variable, values[rows]) for at, (variable, values) in self.learnt.items()}
         part.gaps = self.gaps and self.gaps.on_rows(rows)
         part.completions = [sample.on_rows(rows) for sample in self.completions]
+        part.absorbed = tuple(factor.on_rows(rows) for factor in self.absorbed)
         part.random = tuple(term.on_rows(rows) for term in self.random)
         part.dependence = self.dependence and self.dependence.on_rows(rows)
         if self.kinship is not None:

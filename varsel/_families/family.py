@@ -1,7 +1,7 @@
 """What a family of models must answer, with the answers that suit most."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -60,6 +60,11 @@ class Family:
     def validate(self, response: Response, index: pd.Index, notes: Notes) -> Response:
         """On the rows that are used. Refuses values that are out of range."""
         return response
+
+    def with_more_offset(self, response: Response, more: np.ndarray) -> Response:
+        """For one that has been validated."""
+        y = response.y - more if self.least_squares else response.y
+        return replace(response, y=y, offset=response.row_offsets + more)
 
     def require_variation(self, response: Response) -> None:
         """Refuses rows that no model can be fitted to, as those of a resample may be."""

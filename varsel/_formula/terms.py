@@ -38,6 +38,13 @@ class Expansion:
     strata: list[Node] = field(default_factory=list)
     # The random terms as they are written, without their brackets.
     random: list[Chain] = field(default_factory=list)
+    # What follows the formula's own bar: the factors whose effects are absorbed.
+    absorbed: Node | None = None
+
+    @property
+    def absorbed_bars(self) -> list[Bar]:
+        """Each factor, as the grouping of an intercept."""
+        return [] if self.absorbed is None else _absorbed_bars(self.absorbed)
 
     @property
     def bars(self) -> list[Bar]:
@@ -46,11 +53,38 @@ class Expansion:
 
 def expand(side: Node, dot: Callable[[], Sequence[str]], n_rows: int) -> Expansion:
     """The terms, lowest degree first. `dot` gives the columns that `.` stands for."""
-    expander = _Expander(dot, n_rows)
+    expander, absorbed = _Expander(dot, n_rows), None
+    match side:
+        case Chain(first, (("|", last),)):
+            side, absorbed = first, last
+        case Chain(_, (("|", _), ("|", _), *_)):
+            raise FormulaError("A formula has one bar, as in y ~ x | firm + year. There are no instrumental variables.")
     expander.result.terms = sorted(expander.sum([("+", side)], True).values(), key=len)
     expander.result.strata = list(dict.fromkeys(expander.result.strata))
     expander.result.random = list(dict.fromkeys(expander.result.random))
+    expander.result.absorbed = absorbed
+    expander.result.intercept |= absorbed is not None  # the effects span it
     return expander.result
+
+
+def _with_colons(node: Node) -> Node:
+    """fixest writes a^b for the combinations of two factors."""
+    match node:
+        case Chain(first, (("+", _), *_) as rest):
+            return Chain(_with_colons(first), tuple((sign, _with_colons(part)) for sign, part in rest))
+        case Chain(first, (("^", Name() | Call() | Chain() as last),)):
+            return Chain(first, ((":", _with_colons(last)),))
+    return node
+
+
+def _absorbed_bars(node: Node) -> list[Bar]:
+    def no_dot() -> Sequence[str]:
+        raise FormulaError("'.' cannot stand after the bar. Name the factors whose effects are to be absorbed.")
+
+    factors = expand(_with_colons(node), no_dot, 0)
+    if factors.offsets or factors.strata or factors.random or not factors.terms:
+        raise FormulaError(f"After the bar come factors, as in y ~ x | firm + year; got {unparse(node)}.")
+    return [Bar(Expansion(), tuple(factors.variables[at] for at in term)) for term in factors.terms]
 
 
 def _side_of_bar(side: Node, bar: Chain) -> Expansion:
@@ -79,9 +113,10 @@ def _bars(node: Chain) -> list[Bar]:
 
 
 def outside_dot(side: Node) -> list[Node]:
-    """The expressions whose columns `.` leaves out: offsets, strata and the groupings of random terms."""
+    """The expressions whose columns `.` leaves out: offsets, strata, groupings and absorbed factors."""
     expansion = expand(side, tuple, 0)
-    return expansion.offsets + expansion.strata + [node for bar in expansion.bars for node in bar.grouping]
+    bars = expansion.bars + expansion.absorbed_bars
+    return expansion.offsets + expansion.strata + [node for bar in bars for node in bar.grouping]
 
 
 def _require_few_margins(by_degree: Mapping[int, int]) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varsel._conclusion.absorbed import with_effects
 from varsel._conclusion.firth import robust_firth
 from varsel._conclusion.pooled import pooled_reml
 from varsel._data.design import Design
@@ -172,7 +173,7 @@ class Analysis:
         if "quadratic" in found.diagnostics["method"]:
             Notes().warn(
                 ConvergenceWarning,
-                "The chains sampled a quadratic expansion of the deviance, so the weights are approximate.",
+                "The models were scored on a quadratic expansion of the deviance, so the weights are approximate.",
             )
         inclusion = self._by_candidate(np.minimum(found.probabilities, 1), "inclusion")
         inclusion.attrs = found.diagnostics
@@ -187,8 +188,10 @@ class Analysis:
             coefficients = np.concatenate([intercept, coefficients], axis=-1)
             variances = np.concatenate([found.intercept_variances.reshape(intercept.shape), variances], axis=-1)
         values = np.asarray(dense(design.matrix[:, columns]), dtype=float)
-        details = objective.details(linear_predictor(coefficients, values, objective.has_intercept))
+        predictor = linear_predictor(coefficients, values, objective.has_intercept)
+        details = objective.details(predictor)
         recipe = for_new_rows(design.recipe(blocks), design, self.options, self.imputed)
+        recipe = with_effects(recipe, design.sample, objective.effects(predictor))
         df = self.record.estimates.df_tests if self.record.estimates.has_t_tests else math.inf
         coefficients = objective.reported(coefficients)
         return Average(inclusion, coefficients, recipe, objective.family, details, np.sqrt(variances), df)

@@ -50,14 +50,19 @@ def _in_data_units(problem: Problem, searched: Problem, values: np.ndarray) -> t
     return coefficients, centre + coefficients @ (problem.columns.means - searched.columns.means)
 
 
-def _enumerated(problem: Problem, reference: Reference, threads: ThreadPoolExecutor, halt: Halt) -> Posterior:
-    variances = Variances(problem, problem, reference)
+def _enumerated(
+    source: Problem, best: list[int], reference: Reference, threads: ThreadPoolExecutor, halt: Halt
+) -> Posterior:
+    """An objective that the core cannot fit is replaced by its quadratic."""
+    problem = source if source.has(Trait.SMOOTH) else expansion_at(source, best)
+    variances = Variances(source, problem, reference)
     totals = variances.new_sums()
     threads.submit(totals.enumerate, State(problem.core), halt).result()
     terms, columns = (np.array(sums) / totals.weight for sums in totals.sums())
-    diagnostics = {"method": "enumerate", "std_error": 0.0, "converged": True}
+    method = "enumerate" if problem is source else "enumerate, quadratic"
+    diagnostics = {"method": method, "std_error": 0.0, "converged": True}
     spread = variances.from_means(columns, np.concatenate(totals.variances()) / totals.weight)
-    return Posterior(terms, *_in_data_units(problem, problem, columns), *spread, diagnostics)
+    return Posterior(terms, *_in_data_units(source, problem, columns), *spread, diagnostics)
 
 
 def _neighbourly(problem: Problem, random: np.random.Generator) -> list[int]:
@@ -149,7 +154,7 @@ def posterior(
     with ThreadPoolExecutor(running.threads) as threads:
         try:
             if count == 1 or method == "enumerate" or (method == "auto" and count <= few):
-                return _enumerated(problem, reference, threads, halt)
+                return _enumerated(problem, best, reference, threads, halt)
             return _sampled(problem, best, reference, effort, running.seed, threads, halt, running.progress)
         finally:
             halt.set()

@@ -53,8 +53,10 @@ def _hold_out(resampler: Resampler, shrunken: bool, task: tuple[np.ndarray, int]
     (held, seed), sample = task, resampler.design.sample
     record = resampler.solve(np.flatnonzero(~held), seed)
     predictor, details = _linear_predictor(record, sample, shrunken)
-    means = record.family.mean(predictor + sample.observed.row_offsets, details)
-    losses = _losses(resampler.objective(np.arange(len(held))), held, predictor)
+    objective, offset = resampler.objective(np.arange(len(held))), sample.observed.row_offsets
+    if effects := objective.effects(predictor, held):
+        offset = np.where(held, offset + effects.by_row, -predictor)
+    means, losses = record.family.mean(predictor + offset, details), _losses(objective, held, predictor)
     return _Fold(record.selection.models[0].terms, means[held], losses)
 
 

@@ -1,6 +1,7 @@
 """Which objective serves a call."""
 
 from varsel._data.design import Design
+from varsel._objectives.absorbed.problem import absorbed_problem
 from varsel._objectives.generalised_mixed.problem import generalised_problem
 from varsel._objectives.least_squares.problem import least_squares_problem
 from varsel._objectives.maximum_likelihood.problem import likelihood_problem
@@ -11,6 +12,8 @@ from varsel._support.errors import Notes
 
 
 def problem_for(design: Design, options: Options, notes: Notes) -> Problem:
+    if design.sample.absorbed:
+        return absorbed_problem(design, options, notes)
     if design.sample.kinship is not None:
         return kinship_problem(design, options, notes)
     if design.sample.random:

@@ -21,7 +21,7 @@ from varsel._support.errors import AliasWarning, Notes, OptionError, count_of
 
 def _largest_size(objective: Objective) -> int:
     """A residual degree of freedom is kept, unless the rows are counts whose dispersion is known."""
-    n_free_rows = objective.columns.whitening.count - objective.columns.intercept
+    n_free_rows = objective.columns.n_free_rows
     return n_free_rows - 1 if objective.counts.n_cases is None else n_free_rows
 
 
@@ -70,7 +70,7 @@ def columns_of(design: Design, options: Options, whitening: Whitening) -> Column
 
 def build_problem(design: Design, options: Options, objective: Objective, notes: Notes) -> Problem:
     products, p = objective.products, design.matrix.shape[1]
-    n_free_rows = objective.columns.whitening.count - design.intercept
+    n_free_rows = objective.columns.n_free_rows
     layout = Layout(np.array(design.start), design.margins, design.forced, design.constraints)
     forms = p <= n_free_rows and not products.would_dwarf_columns
     single, complete = layout.start[:-1][layout.widths == 1], forms and not design.overlaps

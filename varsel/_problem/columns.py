@@ -72,6 +72,11 @@ class Columns:
             self.means = column_means(matrix, whitening.share) if intercept else np.zeros(self.n_columns)
         self._scales: np.ndarray | None = None
 
+    @property
+    def n_free_rows(self) -> int:
+        """The degrees of freedom of the rows, less those of the intercept and of any absorbed effects."""
+        return self.whitening.count - self.intercept - self.whitening.n_absorbed
+
     def like(self, matrix: Any = None, whitening: Whitening | None = None) -> "Columns":
         matrix = self.matrix if matrix is None else matrix
         return Columns(matrix, whitening or self.whitening, self.intercept, self.name, self.threads)

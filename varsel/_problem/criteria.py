@@ -38,6 +38,15 @@ class Setting:
         return self.objective.columns.whitening.count
 
     @property
+    def n_free_rows(self) -> int:
+        return self.objective.columns.n_free_rows
+
+    @property
+    def n_net_rows(self) -> int:
+        """The rows, less those that absorbed effects use up."""
+        return self.n_free_rows + self.intercept
+
+    @property
     def n_columns(self) -> int:
         return self.objective.columns.n_columns
 
@@ -53,7 +62,7 @@ class Setting:
     @property
     def sizes(self) -> np.ndarray:
         """Every rank that columns can reach."""
-        return np.arange(min(self.n_columns, self.n_rows - self.intercept) + 1.0)
+        return np.arange(min(self.n_columns, self.n_free_rows) + 1.0)
 
     @property
     def n_slopes(self) -> np.ndarray:
@@ -191,7 +200,7 @@ def _ric(setting: Setting) -> Scoring:
 
 def _ebic_r(setting: Setting) -> Scoring:
     """Gohain and Jansson's EBIC-Robust, less its value for the empty model."""
-    slope, undefined = _where_positive(setting.n_rows - setting.sizes - 2)
+    slope, undefined = _where_positive(setting.n_net_rows - setting.sizes - 2)
     cost = math.log(setting.sample_size / (2 * math.pi)) + 2 * math.log(max(setting.n_columns, 1))
     return Scoring("ebic_r", slope, setting.sizes * cost + undefined)
 
@@ -200,20 +209,20 @@ def _cp(setting: Setting) -> Scoring:
     purpose = "fitting the model with all the candidates, from which criterion='cp' takes the error variance"
     with in_time_or_refused(purpose, "use 'aic' or 'bic'"):
         rank, share = setting.full_model()
-    df = setting.n_rows - setting.intercept - rank
+    df = setting.n_free_rows - rank
     if df < 1:
         raise OptionError(
             f"criterion='cp' takes the error variance from the model with all {setting.n_columns:,} candidate columns, "
             f"and {setting.n_rows:,} rows leave that model no residual. Use 'ebic_r' or 'aicc'."
         )
     slope = np.full(len(setting.sizes), df / max(share, EXACT_FIT))
-    return Scoring("cp", slope, 2 * (setting.sizes + setting.intercept), False, -setting.n_rows)
+    return Scoring("cp", slope, 2 * setting.n_parameters, False, -setting.n_rows)
 
 
 def _adj_r2(setting: Setting) -> Scoring:
     """Minus the adjusted R-squared, so that smaller is better."""
-    df, undefined = _where_positive(setting.n_rows - setting.intercept - setting.sizes)
-    return Scoring("adj_r2", (setting.n_rows - setting.intercept) / df, undefined, False, -1.0)
+    df, undefined = _where_positive(setting.n_free_rows - setting.sizes)
+    return Scoring("adj_r2", setting.n_free_rows / df, undefined, False, -1.0)
 
 
 _NAMED: dict[str, Callable[[Setting], Scoring]] = {
@@ -246,7 +255,7 @@ def scoring_for(criterion: str | Criterion | CV, setting: Setting) -> Scoring:
         return replace(criterion._scoring(setting), criterion=criterion)
     objective = setting.objective
     if criterion == "auto":
-        wide = setting.n_columns >= WIDE * setting.n_rows and not setting.is_table
+        wide = setting.n_columns >= WIDE * setting.n_net_rows and not setting.is_table
         criterion = setting.wide_criterion if wide else "bic"
     if criterion in ("cp", "adj_r2", "ebic_r") and Trait.SUMS_OF_SQUARES not in objective.traits:
         raise OptionError(

@@ -106,6 +106,18 @@ class Fit(NamedTuple):
     variance_ratio: float | None = None
 
 
+class Effects(NamedTuple):
+    """Absorbed effects, at their best values for some predictor."""
+
+    # What they add to each row's predictor.
+    by_row: np.ndarray
+    # For each factor, a value for each level; and a random change in those that changes no row.
+    by_factor: list[np.ndarray]
+    undetermined: list[np.ndarray]
+    # Gives the residuals of columns from the effects, under the weights of that fit.
+    within: Callable[[np.ndarray], np.ndarray]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Objective(ABC):
     """Minus twice the log-likelihood of a subset of the columns, with every other parameter optimised out.
@@ -286,6 +298,10 @@ class Objective(ABC):
     def reported(self, values: np.ndarray) -> np.ndarray:
         """Predictors or coefficients, in the coding that users see."""
         return values
+
+    def effects(self, predictor: np.ndarray, rows: np.ndarray | None = None) -> Effects | None:
+        """Those that it absorbs, if any, as fitted to the rows that this mask leaves in."""
+        return None
 
     def details(self, predictor: np.ndarray) -> Details:
         """What predictions need beside the coefficients."""

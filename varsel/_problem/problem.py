@@ -50,8 +50,7 @@ class Problem:
 
     @property
     def n_free_rows(self) -> int:
-        """The degrees of freedom of the rows, less the intercept's."""
-        return self.n_rows - self.columns.intercept
+        return self.columns.n_free_rows
 
     @property
     def can_saturate(self) -> bool:

@@ -15,10 +15,17 @@ class Whitening:
     rowwise = True
 
     def __init__(
-        self, n_rows: int, weights: np.ndarray | None = None, count: int | None = None, log_weights: float | None = None
+        self,
+        n_rows: int,
+        weights: np.ndarray | None = None,
+        count: int | None = None,
+        log_weights: float | None = None,
+        n_absorbed: int = 0,
     ) -> None:
         """Rows that stand in for others come with the `count` of those, and the sum of their `log_weights`."""
         self.weights, self.count, self._log_weights = weights, count or n_rows, log_weights
+        # The degrees of freedom that absorbed effects have taken from the rows, beside the intercept's.
+        self.n_absorbed = n_absorbed
         self._roots = None if weights is None else np.sqrt(weights)[:, None]
         # The intercept's sum of squares, and what each row contributes to a mean.
         self.total = float(n_rows if weights is None else weights.sum())
@@ -37,7 +44,7 @@ class Whitening:
 
     def on_rows(self, rows: np.ndarray) -> "Whitening":
         """With no weight on the rows that this mask leaves out."""
-        return Whitening(self.count, rows * (1.0 if self.weights is None else self.weights))
+        return Whitening(self.count, rows * (1.0 if self.weights is None else self.weights), n_absorbed=self.n_absorbed)
 
     def whiten(self, matrix: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
         """May overwrite the matrix, which holds these rows."""

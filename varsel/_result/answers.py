@@ -15,6 +15,10 @@ from varsel._support.checks import check_number
 from varsel._support.errors import DataError
 
 
+def _has_intercept(recipe: Recipe, family: Family) -> bool:
+    return recipe.intercept and family.has_intercept and not recipe.absorbed
+
+
 class Average:
     """An average over models, as `Result.average` returns it.
 
@@ -53,7 +57,7 @@ class Average:
         df: float = math.inf,
     ) -> None:
         self.inclusion = inclusion
-        columns = ["Intercept"] * (recipe.intercept and family.has_intercept) + recipe.column_names()
+        columns = ["Intercept"] * _has_intercept(recipe, family) + recipe.column_names()
         names = family.coefficient_names(columns, details.get("levels"))
         self.params = family.arranged(pd.Series(coefficients.ravel(), names))
         if columns[:1] == ["Intercept"] and np.isnan(coefficients.flat[0]):
@@ -141,7 +145,7 @@ class Average:
             raise DataError("The average came from moments without means, so it has no intercept and cannot predict.")
         rows = self._recipe.read(data, list(self.inclusion.index), offset)
         family = family_named(self._family, self._link)
-        intercept, details = self._recipe.intercept and family.has_intercept, self._details or {}
+        intercept, details = _has_intercept(self._recipe, family), self._details or {}
         predictor = linear_predictor(self.params.to_numpy().T, rows.columns, intercept) + rows.offset
         values = family.linear(predictor, details) if linear else family.mean(predictor, details)
         return values if rows.labels is None else family.labelled(values, rows.labels, details)

@@ -32,6 +32,8 @@ def obstacle_to_firth(record: Record) -> str | None:
         return f"family={record.family.name!r}"
     if record.recipe.random:
         return "random effects"
+    if record.recipe.absorbed:
+        return "absorbed effects"
     return "a ridge" if record.ridge else None
 
 

@@ -78,7 +78,7 @@ def _from_version_1(old: Document) -> Document:
 
 def _from_version_2(old: Document) -> Document:
     """A link of None is the family's default."""
-    in_recipes: Document = {"random": [], "filler": None}
+    in_recipes: Document = {"random": [], "filler": None, "absorbed": []}
     return old | {
         "version": 3,
         "link": None,

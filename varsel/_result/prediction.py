@@ -118,7 +118,11 @@ class Prediction(Statistics):
 
     def _check_request(self, shrunken: bool, linear: bool, interval: str | None, weights: Any, times: Any) -> None:
         record, family = self._record, self._family
-        if family.least_squares and record.recipe.intercept and not self._estimates.intercept:
+        if (
+            family.least_squares
+            and record.recipe.intercept
+            and not (self._estimates.intercept or record.recipe.absorbed)
+        ):
             raise DataError(
                 "The model came from a covariance matrix without means, so it has no intercept and cannot predict. "
                 "Give Moments.from_covariance the means."
@@ -137,6 +141,10 @@ class Prediction(Statistics):
         check_choice("interval", interval, ["confidence", "prediction"])
         if shrunken:
             raise OptionError("Shrunken coefficients have no standard errors, so their predictions have no intervals.")
+        if record.recipe.absorbed:
+            raise OptionError(
+                "Predictions with absorbed effects have no intervals: the effects have no standard errors."
+            )
         if record.recipe.random:
             raise OptionError(
                 "Predictions with random effects have no intervals. For the population's mean, use fit.cov_params()."

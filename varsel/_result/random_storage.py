@@ -1,10 +1,11 @@
-"""The parts of a saved result that only a mixed model has."""
+"""The parts of a saved result that only a model with random or absorbed effects has."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from varsel._data.absorbed import AbsorbedFactor
 from varsel._data.coding import block_width
 from varsel._data.random_terms import RandomColumns, RandomDesign, RandomTerm
 from varsel._data.variables import Variable
@@ -42,6 +43,19 @@ def decode_term(document: Document, decode_variable: Callable[[Document], Variab
     if len(np.unique(levels, axis=0)) < len(levels):
         raise ValueError("a random term has a group twice")
     return RandomTerm(grouping, levels, variables, blocks, document["intercept"])
+
+
+def encode_absorbed(factor: AbsorbedFactor, encode_variable: Callable[[Variable], Document]) -> Document:
+    arrays = {"effects": pack(factor.effects), "undetermined": pack(factor.undetermined)}
+    return {"term": encode_term(factor.term, encode_variable), **arrays, "average": factor.average}
+
+
+def decode_absorbed(document: Document, decode_variable: Callable[[Document], Variable]) -> AbsorbedFactor:
+    term = decode_term(document["term"], decode_variable)
+    if term.effect_names() != ["Intercept"]:
+        raise ValueError("an absorbed factor has the wrong columns")
+    effects, undetermined = (unpack(document[key], len(term.levels)) for key in ("effects", "undetermined"))
+    return AbsorbedFactor(term, effects, undetermined, document["average"])
 
 
 def encode_estimates(random: RandomEstimates) -> Document:

@@ -58,7 +58,10 @@ class Selection:
 
 @dataclass(frozen=True)
 class Rows:
-    """The rows that the model was fitted to. A least-squares response has the offset taken off."""
+    """The rows that the model was fitted to. A least-squares response has the offset taken off.
+
+    Absorbed effects are a part of the offset.
+    """
 
     index: pd.Index
     columns: np.ndarray

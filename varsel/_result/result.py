@@ -303,7 +303,7 @@ class Result(Prediction, Reporting):
         take new rows as they are in the data, and read the formula's offset from them. A least-squares model is the
         exception: its response, and so its predictions, have the offset taken off.
 
-        It needs the rows of the data, and a model without a `ridge`, random effects or imputation.
+        It needs the rows of the data, and a model without a `ridge`, random or absorbed effects, or imputation.
 
         Returns
         -------
@@ -321,8 +321,8 @@ class Result(Prediction, Reporting):
             raise OptionError(
                 "statsmodels has no results for a ridge fit. Select with include=fit.selected and no ridge."
             )
-        if self._record.recipe.random:
-            raise OptionError("to_statsmodels() cannot give a model with random effects.")
+        if self._record.recipe.random or self._record.recipe.absorbed:
+            raise OptionError("to_statsmodels() cannot give a model with random or absorbed effects.")
         if self._estimates.pooling:
             raise OptionError("statsmodels has no results for estimates that were pooled over imputations.")
         if FIRTH in self._selection.notes:

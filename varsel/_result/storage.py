@@ -152,9 +152,10 @@ def _decode_rows(document: Document, label: str, n: int, recipe: Recipe) -> Rows
 
 def _encode_recipe(recipe: Recipe) -> Document:
     random = [random_storage.encode_term(term, _encode_variable) for term in recipe.random]
+    absorbed = [random_storage.encode_absorbed(factor, _encode_variable) for factor in recipe.absorbed]
     return (
         _fields(recipe)
-        | {"random": random, "filler": recipe.filler and _encode_filler(recipe.filler)}
+        | {"random": random, "absorbed": absorbed, "filler": recipe.filler and _encode_filler(recipe.filler)}
         | {key: list(map(_encode_variable, getattr(recipe, key))) for key in _LISTS_OF_VARIABLES}
     )
 
@@ -207,6 +208,7 @@ def _decode_recipe(document: Document) -> Recipe:
         strata,
         random,
         document["filler"] and _decode_filler(document["filler"]),
+        tuple(random_storage.decode_absorbed(factor, _decode_variable) for factor in document["absorbed"]),
     )
     require_sound_recipe(recipe)
     return recipe

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from varsel._data.dependence import Dependence
+from varsel._data.random_terms import is_constant_within
 from varsel._data.sample import Sample
 from varsel._families.estimates import Estimates, linear_predictor
 from varsel._families.likelihood import Likelihood
@@ -26,11 +27,13 @@ _LONE_SHARE = 0.01
 class Sandwich:
     """It works on the columns less their centre, which keeps the digits of those that are far from zero."""
 
-    def __init__(self, likelihood: Likelihood, estimates: Estimates, columns: np.ndarray, rows: Dependence) -> None:
-        """`columns` has all the model's."""
+    def __init__(
+        self, likelihood: Likelihood, estimates: Estimates, columns: np.ndarray, rows: Dependence, enlargement: float
+    ) -> None:
+        """`columns` has all the model's. The jackknife's changes are multiplied by `enlargement`."""
         rows.require_several_clusters()
         self._likelihood, self._estimates, self._rows = likelihood, estimates, rows
-        design = columns[:, estimates.kept]
+        self._enlargement, design = enlargement, columns[:, estimates.kept]
         self._predictor = likelihood.recoded(linear_predictor(estimates.coefficients(), design, estimates.intercept))
         # The inverse information; and what turns the parameters for the centred columns into the `params`.
         self._bread, self._uncentring = estimates.unscaled_covariance.copy(), np.eye(len(estimates.params))
@@ -51,6 +54,10 @@ class Sandwich:
     def _sums(self) -> np.ndarray:
         return cluster_sums(self._scores, self._rows.clusters)
 
+    def _jackknife(self) -> np.ndarray:
+        """How the estimates change without each cluster."""
+        return self._enlargement * self._leverage.corrected(self._sums) @ self._bread
+
     def _between_clusters(self, changes: np.ndarray) -> np.ndarray:
         """Of a survey, whose clusters without a usable row count as zeros."""
         strata, n_drawn = self._rows.strata, self._rows.n_drawn
@@ -69,7 +76,7 @@ class Sandwich:
         cov_type, (n_rows, width) = self._rows.cov_type, self._scores.shape
         df_resid = max(self._estimates.df_resid, 1)
         if cov_type == "HC3":
-            changes = self._leverage.corrected(self._sums) @ self._bread
+            changes = self._jackknife()
             return changes.T @ changes + self._of_lone_directions()
         changes = self._sums @ self._bread
         if cov_type == "survey":
@@ -101,7 +108,7 @@ class Sandwich:
         """A covariance that allows for leverage, as one with many parameters must; and its degrees of freedom."""
         if not len(self._estimates.params):
             return self._bread, 1.0
-        changes = self._leverage.corrected(self._sums) @ self._bread
+        changes = self._jackknife()
         covariance, df = changes.T @ changes, float(self._rows.df or len(changes))
         if self._rows.cov_type == "survey":
             covariance = self._between_clusters(changes)
@@ -120,8 +127,24 @@ class Sandwich:
         return [estimates.kept[place] for place in np.flatnonzero(by_column)]
 
 
+def _for_leverage_of_effects(sample: Sample, estimates: Estimates) -> float:
+    """Each row is given their mean leverage. Effects within a cluster leave with it, and so have none."""
+    assert sample.dependence is not None
+    clusters, n_effects = sample.dependence.clusters, estimates.n_parameters - len(estimates.kept)
+    if clusters is not None:
+        crossing = [factor for factor in sample.absorbed if not is_constant_within(factor.groups, clusters)]
+        n_effects = min(n_effects, sum(np.count_nonzero(np.bincount(factor.groups)) for factor in crossing))
+    return estimates.nobs / (estimates.nobs - n_effects)
+
+
 def sandwich_of(objective: Objective, estimates: Estimates, columns: np.ndarray, sample: Sample) -> Sandwich:
     """Of the objective's fit to these columns of the sample."""
     assert sample.dependence is not None
-    likelihood = Likelihood(objective.family, sample.observed, estimates.intercept)
-    return Sandwich(likelihood, estimates, columns, sample.dependence)
+    family, observed, enlargement = objective.family, sample.observed, 1.0
+    if sample.absorbed and (effects := objective.effects(predictor := columns[:, estimates.kept] @ estimates.params)):
+        columns = effects.within(columns)
+        offset = effects.by_row + predictor - columns[:, estimates.kept] @ estimates.params
+        observed, enlargement = family.with_more_offset(observed, offset), _for_leverage_of_effects(sample, estimates)
+    return Sandwich(
+        Likelihood(family, observed, estimates.intercept), estimates, columns, sample.dependence, enlargement
+    )

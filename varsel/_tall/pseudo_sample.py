@@ -19,7 +19,7 @@ class PseudoSample:
 
     has_rows = is_imputed = False
     index, offset, kinship, dependence, array_offset = None, None, None, None, False
-    random_terms, random = (), ()
+    random_terms, random, absorbed = (), (), ()
 
     def __init__(self, sums: Sums, candidates: Candidates, used: Any, notes: Notes) -> None:
         notes += sums.plan.warnings

@@ -41,6 +41,8 @@ _CODED_CELLS = 1 << 22
 def _plan(formula: str, first: pd.DataFrame, options: Options) -> Plan:
     table, notes = Table(first), Notes(quiet=True)
     found = candidates.from_formula(*parse_formula(formula), table, options.reserved_columns, notes)
+    if found.expansion.absorbed:
+        raise FormulaError("Moments cannot absorb effects, which needs the rows of each level. Use select.")
     if found.expansion.random:
         raise FormulaError("Moments cannot hold random effects, which need the rows of each group. Use select.")
     names = tuple(name for name in table.names if name not in found.left_out)

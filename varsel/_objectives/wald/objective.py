@@ -19,7 +19,7 @@ from varsel._objectives.least_squares.objective import share_if_feasible
 from varsel._objectives.least_squares.proof import memory_of_proof, start_proof
 from varsel._problem.columns import Columns
 from varsel._problem.crossproducts import padded
-from varsel._problem.objective import CoreProducts, Counts, Fit, Objective, Scale, Trait
+from varsel._problem.objective import CoreProducts, Counts, Effects, Fit, Objective, Scale, Trait
 from varsel._search.running.run import Run
 from varsel._search.subsets.rounds import Proof
 from varsel._support.errors import Notes
@@ -141,6 +141,9 @@ class Wald(Objective):
     @property
     def has_intercept(self) -> bool:
         return self.source.has_intercept
+
+    def effects(self, predictor: np.ndarray, rows: np.ndarray | None = None) -> Effects | None:
+        return self.source.effects(predictor, rows)
 
     def details(self, predictor: np.ndarray) -> Details:
         return self.source.details(predictor)
