@@ -6,7 +6,7 @@ import numpy as np
 
 from varsel._inference.analysis import Analysis
 from varsel._result.result import Result
-from varsel._support.errors import OptionError
+from varsel._support.errors import Notes, OptionError, VarselWarning
 
 from ._arguments import Frame, observed_of
 from ._session import call, fitter_of
@@ -50,6 +50,12 @@ def to_r(fit: Result) -> Any:
         raise OptionError("R's models have no place for pooled estimates. In R, give varsel_select a mids object.")
     if fit.ridge:
         raise OptionError("R's models have no place for a ridge. Select with include=fit.selected and no ridge.")
+    if record.estimates.cov_type:
+        Notes().warn(
+            VarselWarning,
+            "R's model has the same coefficients, but its summary has the usual standard errors, and not the robust "
+            "ones of fit.bse. For those in R, use the sandwich or the survey package.",
+        )
     frame = Frame()
     if isinstance(origin, Analysis) and origin.is_intact():
         terms = frame.terms(origin.design, origin.chosen())

@@ -121,6 +121,14 @@ def _found(fit: Result, labels: list[str], column_name: Callable[[str], str]) ->
         shrunken: Any = fit.params if fit.shrunken_params is None else fit.shrunken_params
         tables["shrunken"] = _table(shrunken.rename(column_name).T)  # multinom has a row for each class
         facts["stored"] = json.dumps(storage.encode(fit._record))
+    if fit._estimates.cov_type:
+        covariance = fit.cov_params().rename(index=column_name, columns=column_name)
+        tables["vcov"] = _table(covariance)
+        Notes().warn(
+            varsel.VarselWarning,
+            "summary() of this model has the usual standard errors. The robust ones are in fit$varsel$summary, and "
+            "their covariance is fit$varsel$vcov.",
+        )
     facts["summary"] = fit.summary().as_text()
     by_name = dict(zip(fit.candidates, labels, strict=True))
     terms = [" + ".join(by_name[term] for term in model) or "1" for model in fit.models["terms"]]

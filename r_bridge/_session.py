@@ -37,7 +37,7 @@ def _r() -> tuple[Any, Any]:
         os.environ.pop("LD_LIBRARY_PATH", None)
         os.environ.update({} if libraries is None else {"LD_LIBRARY_PATH": libraries})
     functions = robjects.baseenv["new.env"](parent=robjects.baseenv["asNamespace"]("stats"))
-    for name in ("families.R", "peers.R", "glmnet.R", "mixed.R"):
+    for name in ("families.R", "peers.R", "glmnet.R", "robust.R", "mixed.R"):
         robjects.baseenv["sys.source"](str(Path(__file__).with_name(name)), functions)
     return robjects, functions
 

@@ -18,9 +18,12 @@ from varsel._support.errors import LimitError, MissingDependencyError, names_of
 from ._arguments import covariance_of, matrix_of, observed_of
 from ._mixed import check_mixed_fit
 from ._peers import leaps_on, step_on
+from ._robust import errors_in_r, obstacle_to_errors
 from ._session import RError, call, fitter_of
 
 _TOLERANCE = 1e-6
+# glm keeps the weights of its last step but one, and sandwich uses those.
+_ERRORS_TOLERANCE = 1e-4
 # What R can do within about a minute: columns for leaps, or else subsets; and terms for step.
 _LEAPS_COLUMNS, _LEAPS_SUBSETS, _STEP_TERMS = 41, 1e8, 300
 
@@ -109,12 +112,13 @@ def _coefficients(fit: Result) -> tuple[bool, str]:
         return check_mixed_fit(fit)
     if fit.ridge:
         return _ridge_coefficients(fit)
+    has_constant = record.recipe.intercept and not record.recipe.absorbed
     given = fit.scale if record.family.takes_dispersion and not estimates.scale_is_estimated else None
     found = call(
         "run_lm",
         fitter_of(record.family).package,
         x=record.rows.columns[:, estimates.kept],
-        observed=observed_of(record.rows.response, record.recipe.intercept, record.family, given),
+        observed=observed_of(record.rows.response, has_constant, record.family, given),
         covariance=covariance_of(record.rows, record.variance_ratio),
     )
     params, errors, statistics, _ = found["table"].T
@@ -128,14 +132,29 @@ def _coefficients(fit: Result) -> tuple[bool, str]:
     exact = not estimates.df_resid or (estimates.scale_is_estimated and deviance <= 1e-12 * fit.null_deviance)
     units = np.abs(params) + (1e-3 * np.abs(params).max() if exact else errors)
     differences = np.abs(estimates.params - params) / units
-    if not exact:
+    has_own_errors = not (estimates.cov_type or record.recipe.absorbed)
+    if has_own_errors and not exact:
         differences = np.maximum(differences, np.abs(fit._statistics - statistics) / (1 + np.abs(statistics)))
     if len(wrong := fit._names[~(differences <= tolerance)]):
         if not found["converged"]:
             raise _UncheckableError("The likelihood agrees, but R's estimates did not converge.")
         return False, f"The coefficients or test statistics of {names_of(wrong)} differ from R's."
     what = "Coefficients (the fit is exact)" if exact else "Coefficients and test statistics"
+    if not has_own_errors:
+        what = "Coefficients, given the absorbed effects," if record.recipe.absorbed else "Coefficients"
     return True, f"{what} agree to {max([*differences, 1e-16]):.0e}."
+
+
+def _robust_errors(fit: Result) -> tuple[bool, str]:
+    origin = fit._analysis
+    if not isinstance(origin, Analysis) or fit._estimates.pooling:
+        raise _UncheckableError("A result that was stored or pooled lacks the rows' clusters.")
+    if reason := obstacle_to_errors(fit, rows := origin.design.sample.dependence):
+        raise _UncheckableError(reason)
+    differences = np.abs(errors_in_r(fit, rows) / fit._errors - 1)
+    if len(wrong := fit._names[~(differences <= _ERRORS_TOLERANCE)]):
+        return False, f"The robust standard errors of {names_of(wrong)} differ from R's."
+    return True, f"The robust standard errors agree to {max([*differences, 1e-16]):.0e}."
 
 
 class _Rivals:
@@ -164,6 +183,10 @@ class _Rivals:
             raise _UncheckableError("R's searches here have no place for random effects.")
         if self.fit._estimates.pooling:
             raise _UncheckableError("R's searches have no criterion for several imputations.")
+        if self.fit._record.recipe.absorbed:
+            raise _UncheckableError("R's searches here have no place for absorbed effects.")
+        if self.fit._estimates.cov_type:
+            raise _UncheckableError("R's searches take the rows as independent and alike.")
         if self.fit.ridge:
             raise _UncheckableError("R's searches have no ridge.")
         return origin
@@ -330,6 +353,8 @@ def validate(fit: Result) -> Report:
     first = _run("lme4" if fit._record.recipe.random else fitter.name, partial(_coefficients, fit))
     others = {"score": rivals.score, "leaps": rivals.leaps, "glmnet": rivals.glmnet, "step": rivals.step}
     checks = [first, *(_run(name, check) for name, check in others.items())]
+    if fit._estimates.cov_type:
+        checks.insert(1, _run("errors", partial(_robust_errors, fit)))
     if fit.shrunken_params is not None:
         checks.append(Check("shrunken", "not checked", "The checks are of the refitted model, not of shrunken_params."))
     if fit.cv_table is not None:

@@ -13,6 +13,7 @@ from problems import quietly
 from scipy import stats
 
 import varsel
+from varsel._cli.main import main
 from varsel._data.units import SamplingUnits
 
 DATA = sample(n=300).assign(school=np.random.default_rng(2).integers(0, 40, 300))
@@ -205,3 +206,27 @@ def test_resampling_keeps_blocks_of_a_series_whole(drawn):
     resample_in_every_way(cluster=None, cov_type="HAC")
     assert len(drawn) == 5
     assert all((parts[1:] != parts[:-1]).sum() < 20 for parts in drawn)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson", "gamma", "cox", "multinomial", "ordinal"])
+def test_statsmodels_gets_the_robust_covariance(family):
+    fit = select(f"{RESPONSES[family]} ~ a + b + d", family=family)
+    peer, count = fit.to_statsmodels(), fit.df_model + 1 if family == "ordinal" else None
+    assert_allclose(np.ravel(peer.bse)[:count], np.ravel(fit.bse)[:count])
+    assert_allclose(np.ravel(peer.pvalues)[:count], np.ravel(fit.pvalues)[:count], atol=1e-4)
+    assert peer.summary()
+
+
+@pytest.mark.parametrize("method", ["lasso", "adaptive_lasso", "scad"])
+def test_the_robust_criterion_chooses_on_a_path(method):
+    data = in_schools(1, p=8)
+    best, fit = (select("y ~ .", data, method=each) for each in ("exact", method))
+    assert {"x0", "x1"} <= set(fit.selected)
+    assert fit.score == pytest.approx(select("y ~ .", data, include=fit.selected, max_size=fit.df_model).score)
+    assert fit.score >= best.score - 1e-9
+
+
+def test_the_command_takes_clusters(tmp_path, capsys):
+    DATA[["y", "a", "d", "school"]].to_csv(path := tmp_path / "data.csv", index=False)
+    main(["select", str(path), "y ~ .", "--cluster", "school", "--cov-type", "HC1"])
+    assert "40 clusters (HC1)" in capsys.readouterr().out

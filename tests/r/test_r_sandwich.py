@@ -8,6 +8,7 @@ from problems import needs_r, quietly
 from test_r_families import FITTERS, TIGHT, Session
 
 import varsel
+from varsel import r_bridge
 
 pytestmark = needs_r
 TERMS, GLMS = ["a", "b", "g"], ["gaussian", "binomial", "poisson", "quasipoisson", "gamma", "negative_binomial"]
@@ -91,3 +92,33 @@ def test_a_survey_has_the_errors_of_survey(cluster, strata):
         assert_same(fit, r("vcov(fit)"))
         if family == "gaussian":
             assert_allclose(fit.conf_int(), r("confint(fit, ddf = survey::degf(fit$survey.design))"), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("family", "options"),
+    [
+        ("gaussian", {"cluster": "school"}),
+        ("poisson", {"cov_type": "HAC"}),
+        ("binomial", {"cluster": "school", "cov_type": "HC1"}),
+        ("cox", {"cluster": "school"}),
+        ("cox", {"weights": varsel.Survey("p", "school", "region")}),
+        ("gaussian", {"weights": varsel.Survey("p", "school", "region")}),
+    ],
+)
+def test_the_bridge_checks_robust_errors(family, options):
+    fit, _ = fitted(family, DATA.assign(b=DATA.b.where(DATA.school != 3)), **options)
+    statuses = r_bridge.validate(fit).checks["status"]
+    assert statuses.tolist() == ["passed"] * 2 + ["not checked"] * 4
+    with pytest.warns(varsel.VarselWarning, match="the usual standard errors"):
+        r_bridge.to_r(fit)
+
+
+@pytest.mark.parametrize("formula", ["y ~ a + b | school", "count ~ a + b | school + s"])
+def test_the_bridge_checks_coefficients_beside_absorbed_effects(formula):
+    fit = quietly(
+        varsel.select,
+        formula,
+        sample(n=240).assign(school=DATA.school),
+        family="poisson" if "count" in formula else "gaussian",
+    )
+    assert r_bridge.validate(fit).ok

@@ -51,6 +51,8 @@ def _runners_up(fit: Result) -> str:
         sides = {"with": [t for t in terms if t not in chosen], "without": [t for t in chosen if t not in terms]}
         changes.append("; ".join(f"{word} {', '.join(own)}" for word, own in sides.items() if own) or "none")
     loss = ("RSS" if fit._family.least_squares else "deviance") + " with the ridge" * bool(fit.ridge)
+    if fit._estimates.cov_type and not (fit._record.cv or (fit._record.path and fit._record.path.cross_validated)):
+        loss = "Wald statistic"
     rows = zip(column(table["score"], 4), map(str, table["size"]), column(table["rss"], 4), changes, strict=True)
     heads = _row("th", (criterion_name(fit), "size", loss, "difference from the chosen model"))
     return "\n".join(["<h2>Runners-up</h2>", "<table>", heads, *(_row("td", row) for row in rows), "</table>"])

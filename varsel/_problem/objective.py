@@ -39,6 +39,8 @@ class Trait(Enum):
     # It is a sum over the rows, with nothing to estimate but the coefficients and a scale.
     GLM = auto()
     PENALISED_PATH = auto()
+    # Its scores are those of a likelihood of the rows, and no test statistics.
+    LIKELIHOOD = auto()
     # Each model has variances of its own. Methods that cannot allow for that take turns with their estimation.
     OWN_VARIANCES = auto()
     # Its proof is a series of least-squares proofs.
@@ -50,6 +52,7 @@ class Trait(Enum):
 def traits_of(family: Family) -> frozenset[Trait]:
     """Those that follow from the family, however its rows are related."""
     holds = {
+        Trait.LIKELIHOOD: True,
         Trait.QUASI: family.takes_dispersion,
         Trait.ONE_PREDICTOR: not family.has_several_predictors,
         Trait.MEAN: family.has_intercept and not family.has_several_predictors,
@@ -214,6 +217,11 @@ class Objective(ABC):
         return self.row_quadratics(at)[0]
 
     # Parts of the data
+
+    @property
+    def of_rows(self) -> "Objective":
+        """That which fits the rows, for a method that makes its own fits and only has them scored by this one."""
+        return self
 
     def on_columns(self, columns: np.ndarray) -> Self:
         return replace(self, products=self.products.some(columns))

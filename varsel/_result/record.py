@@ -145,7 +145,8 @@ class Record:
         """For each of the `rows`, its weighted part of the score, with a column for each of the estimates' `params`.
 
         They are not divided by a dispersion, so with S for them and U for the `unscaled_covariance`, the sandwich is
-        U S'S U. Theta and a gamma shape are taken as known, and a ridge and a kinship have no part in them.
+        U S'S U, unless `cov_type` says that U is one already. Theta and a gamma shape are taken as known, and a
+        ridge and a kinship have no part in them.
         """
         assert self.rows is not None
         likelihood = Likelihood(self.family, self.rows.response, self.estimates.intercept)

@@ -204,7 +204,8 @@ class Result(Prediction, Reporting):
 
         For a family other than the Gaussian, `rss` holds the deviance. Each negative binomial model has it at its own
         θ, so compare those by `score`; if the search was stopped, only the chosen one has it. With a `ridge`, `rss` and
-        `score` include the ridge penalty.
+        `score` include the ridge penalty. With `cluster`, `cov_type` or a `Survey`, unless cross-validation chose the
+        model, `rss` is the Wald statistic of the terms that a model leaves out.
         """
         return self._table(self._selection.models)
 

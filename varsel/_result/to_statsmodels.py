@@ -17,6 +17,7 @@ from statsmodels.stats.contrast import WaldTestResults
 
 from varsel._data.coding import block_width
 from varsel._data.table import as_frame
+from varsel._families.estimates import Estimates
 from varsel._families.statsmodels_fits import statsmodels_fit
 from varsel._formula.syntax import code_of, names_in
 from varsel._result import storage
@@ -253,8 +254,21 @@ def _fit(fit: Prediction) -> Any:
     return models.GLS(y, x, covariance, hasconst=record.estimates.intercept).fit()
 
 
+def _give_robust_covariance(results: Any, estimates: Estimates) -> None:
+    """As statsmodels' own `get_robustcov_results` does."""
+    change, k = np.eye(len(estimates.params)), len(estimates.kept)
+    if (thresholds := estimates.details.get("thresholds")) is not None:  # it has the logarithms of their steps
+        change[k + 1 :] = np.diff(change[k:], axis=0) / np.diff(thresholds)[:, None]
+    results.cov_params_default = estimates.scale * change @ estimates.unscaled_covariance @ change.T
+    results.cov_type, results.use_t = estimates.cov_type, estimates.has_t_tests
+    results.cov_kwds = {"description": f"The standard errors are varsel's robust ones ({estimates.cov_type})."}
+    results.df_resid_inference, results._cache = estimates.df_tests, {}
+
+
 def to_statsmodels(fit: Prediction) -> Any:
     wrapped = _fit(fit)
+    if fit._estimates.cov_type:
+        _give_robust_covariance(getattr(wrapped, "_results", wrapped), fit._estimates)
     model, data = wrapped.model, wrapped.model.data
     data.__class__, data.terms, data.column_names = DataWithTerms, _terms(fit._record), list(fit._column_names)
     _add_methods(wrapped, fit._record)

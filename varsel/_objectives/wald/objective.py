@@ -45,7 +45,12 @@ class Wald(Objective):
 
     @property
     def traits(self) -> frozenset[Trait]:
-        return frozenset({Trait.QUADRATIC}) | (self.source.traits & {Trait.QUASI})
+        inherited = {Trait.QUASI, Trait.PENALISED_PATH} if self.core_width == 1 else {Trait.QUASI}
+        return frozenset({Trait.QUADRATIC}) | (self.source.traits & inherited)
+
+    @property
+    def of_rows(self) -> Objective:
+        return self.source
 
     @property
     def counts(self) -> Counts:

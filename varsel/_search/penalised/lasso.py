@@ -135,7 +135,10 @@ class _Penalised(PenalisedFit):
         return cross_validate(run, folds, lambdas, lambda part: [self._trace(self._path(run, part, factors))])
 
     def _search(self, run: Run) -> SearchReport:
-        problem, factors = run.problem, self._factors(run)
+        problem = run.problem
+        if problem.objective.of_rows is not problem.objective:
+            problem = replace(problem, objective=problem.objective.of_rows)
+        factors = self._factors(replace(run, problem=problem))
         folds = folds_for(self.folds, run) if self._cross_validates else None
         run.status.stage, run.status.done = self.name, None
         path = self._path(run, problem, factors)

@@ -1,12 +1,15 @@
 """Quick-IC for regression: an adaptive lasso, with the strength that stands for the criterion."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from varsel._core.support import Halt
 from varsel._problem.fitting import ModelFitter
+from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
 from varsel._search.penalised.path import Path, Point
 from varsel._search.penalised.shrinkage import PenalisedFit, report_on_path
@@ -70,6 +73,10 @@ class QuickIC(PenalisedFit):
     """
 
     name = "quick_ic"
+    _needs: ClassVar[Mapping[Trait, str]] = {
+        **PenalisedFit._needs,
+        Trait.LIKELIHOOD: "its penalty stands for that of a likelihood",
+    }
 
     def _search(self, run: Run) -> SearchReport:
         problem, layout, notes = run.problem, run.problem.layout, list[str]()
