@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from varsel._data.responses import Essentials
 from varsel._data.survey import Survey
@@ -87,7 +88,10 @@ class DependenceReader:
         weights = self._survey.weights if self._survey else options.weights
         self.weights = None if weights is None else essentials.column(weights, "weights")[1].numbers("weights")
         self._clusters = None if cluster is None else essentials.labels(cluster, "cluster")[0]
-        self._strata, self._stratum_names = (None, None) if strata is None else essentials.labels(strata, "strata")
+        self._strata: np.ndarray | None = None
+        self._stratum_names: pd.Index | None = None
+        if strata is not None:
+            self._strata, self._stratum_names = essentials.labels(strata, "strata")
 
     def on_rows(self, used: np.ndarray) -> Dependence | None:
         """`used` flags the rows."""

@@ -123,7 +123,7 @@ class Sandwich:
         if self._rows.clusters is None or not estimates.kept:
             return []
         is_lone = self._of_lone_directions().diagonal() > _LONE_SHARE * estimates.scale * self._bread.diagonal()
-        by_column = np.atleast_2d(estimates.coefficients(is_lone)).any(axis=0)[int(estimates.intercept) :]
+        by_column = np.atleast_2d(estimates.coefficients(is_lone))[:, int(estimates.intercept) :].any(axis=0)
         return [estimates.kept[place] for place in np.flatnonzero(by_column)]
 
 
@@ -133,7 +133,7 @@ def _for_leverage_of_effects(sample: Sample, estimates: Estimates) -> float:
     clusters, n_effects = sample.dependence.clusters, estimates.n_parameters - len(estimates.kept)
     if clusters is not None:
         crossing = [factor for factor in sample.absorbed if not is_constant_within(factor.groups, clusters)]
-        n_effects = min(n_effects, sum(np.count_nonzero(np.bincount(factor.groups)) for factor in crossing))
+        n_effects = min(n_effects, sum(len(np.unique(factor.groups)) for factor in crossing))
     return estimates.nobs / (estimates.nobs - n_effects)
 
 

@@ -32,7 +32,7 @@ class Leverage:
         self._starts = np.cumsum(self._sizes) - self._sizes
         # No more clusters than parameters can have so much in all, so these are taken one by one.
         self._is_heavy = np.bincount(self._clusters, np.einsum("ijk,ijk->i", self._roots, self._roots)) > 1 - _ALONE
-        self._heavy = {int(cluster): self._decomposed(cluster) for cluster in np.flatnonzero(self._is_heavy)}
+        self._heavy = {cluster: self._decomposed(cluster) for cluster in np.flatnonzero(self._is_heavy).tolist()}
 
     def _roots_of(self, clusters: np.ndarray) -> np.ndarray:
         """For each of these, which have one size, its rows' roots stacked."""

@@ -95,10 +95,9 @@ def _remark_on_aliases(problem: Problem, notes: Notes) -> None:
 def absorbed_problem(design: Design, options: Options, notes: Notes) -> Problem:
     if design.sample.is_imputed:
         raise OptionError("Absorbed effects cannot be used with imputation.")
-    factors, objective_of = Factors(design.sample.absorbed), _poisson
-    if options.model_family.least_squares:
-        objective_of = _least_squares
-    objective = objective_of(design, options, factors)
+    factors = Factors(design.sample.absorbed)
+    is_linear = options.model_family.least_squares
+    objective = _least_squares(design, options, factors) if is_linear else _poisson(design, options, factors)
     _remark_on_effects(design, options, objective, factors, notes)
     problem = build_problem(design, options, objective, Notes(quiet=True))
     _remark_on_aliases(problem, notes)
