@@ -118,6 +118,11 @@ def test_the_scale_of_a_surveys_weights_does_not_matter():
     assert_allclose(first.bse, second.bse)
 
 
+def test_a_surveys_weights_are_no_precisions_in_a_prediction_interval():
+    fit = select("y ~ a + b", cluster=None, weights=varsel.Survey("w", "school"))
+    assert_allclose(fit.predict(interval="prediction"), fit.predict(DATA, interval="prediction", weights=1))
+
+
 def test_labels_may_be_text_or_large_numbers_and_a_gap_drops_its_row():
     expected = select("y ~ a + b + d", DATA[1:])
     for labels in (DATA.school.astype(str), (DATA.school + 2**60).astype("Int64")):

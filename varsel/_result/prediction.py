@@ -190,6 +190,8 @@ class Prediction(Statistics):
         return tuple(term.read(table) for term in self._record.recipe.random)
 
     def _weights(self, rows: NewRows, given: Any) -> np.ndarray:
+        if given is None and self._estimates.cov_type == "survey":  # its weights say nothing of a row's variance
+            return np.ones(len(rows.columns))
         if given is None and rows.table is None:
             return self._rows.response.row_weights
         if given is None and self._record.weighted:
