@@ -124,7 +124,10 @@ def test_singletons_and_levels_without_counts_are_reported():
     fit, kept = absorbed("poisson", data), data[data.groupby("firm")["count"].transform("sum") > 0]
     assert (fit.nobs, fit.score) == (len(kept), pytest.approx(with_dummies("poisson", kept).score))
     assert f"Dropped {len(data) - len(kept)} rows of absorbed levels" in fit.summary()
-    assert f"Singletons: the effects fit {(data.firm.value_counts() == 1).sum()} rows" in absorbed("gaussian", data).summary()
+    assert (
+        f"Singletons: the effects fit {(data.firm.value_counts() == 1).sum()} rows"
+        in absorbed("gaussian", data).summary()
+    )
 
 
 def test_the_dot_leaves_the_factors_out_and_the_formula_keeps_them():

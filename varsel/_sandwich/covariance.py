@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from varsel._data.dependence import Dependence
-from varsel._data.random_terms import is_constant_within
 from varsel._data.sample import Sample
 from varsel._families.estimates import Estimates, linear_predictor
 from varsel._families.likelihood import Likelihood
@@ -132,8 +131,12 @@ def _for_leverage_of_effects(sample: Sample, estimates: Estimates) -> float:
     assert sample.dependence is not None
     clusters, n_effects = sample.dependence.clusters, estimates.n_parameters - len(estimates.kept)
     if clusters is not None:
-        crossing = [factor for factor in sample.absorbed if not is_constant_within(factor.groups, clusters)]
-        n_effects = min(n_effects, sum(len(np.unique(factor.groups)) for factor in crossing))
+        n_crossing = 0
+        for groups, _, n_groups in sample.absorbed:
+            n_levels, n_cells = len(np.unique(groups)), len(np.unique(clusters * n_groups + groups))
+            if n_cells > n_levels:
+                n_crossing += n_levels
+        n_effects = min(n_effects, n_crossing)
     return estimates.nobs / (estimates.nobs - n_effects)
 
 
