@@ -32,12 +32,18 @@ _POINT_MASS = 0.05
 _LEAST_RATIO, _MOST_RATIO = 1e-4, 1e3
 
 
+def modifications(features: np.ndarray, response: np.ndarray) -> np.ndarray:
+    """If y has a term in x * z, the regression of x on y and z has terms in y * z and z^2. The features are z's."""
+    products = features * response[:, None]
+    return np.hstack([products, features**2 - 1]) if features.shape[1] == 1 else products
+
+
 @dataclass(frozen=True, eq=False)
 class Target:
-    """A column with gaps. Its features are a run of the predictors, with their products with the response behind."""
+    """A column with gaps. Its features are a run of the predictors, and any `modifications` of them follow."""
 
     features: slice
-    # The features and any such products.
+    # The features and their modifications.
     span: slice
     missing: np.ndarray
     observed: np.ndarray
@@ -65,7 +71,7 @@ class Equations:
 
     predictors: np.ndarray
     targets: Sequence[Target]
-    # What the features are multiplied by, in the targets that have such products.
+    # That of the modifications.
     response: np.ndarray
     # For each row the number of its group, if every equation has a random intercept.
     groups: np.ndarray | None = None
@@ -124,7 +130,7 @@ class _Chain:
         features = self._values[self.donors[target], target.features]
         if target.span == target.features:
             return features
-        return np.hstack([features, features * self._equations.response[target.missing, None]])
+        return np.hstack([features, modifications(features, self._equations.response[target.missing])])
 
     def _impute(self, target: Target, most_donors: float) -> None:
         equations, others, span = self._equations, self._equations.others[target], target.span

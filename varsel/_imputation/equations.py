@@ -17,7 +17,7 @@ from varsel._families.family import Family
 from varsel._families.response import Response
 from varsel._families.risk_sets import RiskSets
 from varsel._formula.syntax import Name
-from varsel._imputation.chains import Equations, Target
+from varsel._imputation.chains import Equations, Target, modifications
 from varsel._support.errors import DataError, count_of
 from varsel._support.machine import require_memory
 
@@ -131,7 +131,7 @@ def equations_of(design: Design, gaps: Gaps, family: Family, threads: int) -> tu
         known = _standardised(np.hstack(parts)[observed])
         block = np.zeros((n, known.shape[1]))
         block[observed] = known
-        blocks.append(np.hstack([block, block * outcome[:, None]]) if name in modifiers else block)
+        blocks.append(np.hstack([block, modifications(block, outcome)]) if name in modifiers else block)
         if name in gaps.masks and known.size:
             own, span = slice(width, width + known.shape[1]), slice(width, width + blocks[-1].shape[1])
             targets[name] = Target(own, span, gaps.rows[name], observed)
