@@ -28,6 +28,8 @@ _NEAR_IN_ONE_DIRECTION = 10
 _NEAR_IN_SEVERAL = 5
 # A value that this share of the observed rows have is a class of its own, as zero is among amounts spent.
 _POINT_MASS = 0.05
+# Beyond this skewness a column is far from linear in its predictors, so a donor's value is best left as it is.
+_MOST_SKEWNESS = 1.5
 # The bounds of the variance within groups over that between them, which keep the cross-products well conditioned.
 _LEAST_RATIO, _MOST_RATIO = 1e-4, 1e3
 
@@ -61,7 +63,7 @@ class _Measurement:
         self.distinct, first, places, counts = np.unique(
             values[observed], return_index=True, return_inverse=True, return_counts=True
         )
-        self.rows = observed[first]
+        self.rows, self.is_skewed = observed[first], abs(np.mean(values[observed] ** 3)) > _MOST_SKEWNESS
         self.is_point_mass[observed] = (counts >= max(2, _POINT_MASS * len(observed)))[places]
 
 
@@ -188,7 +190,7 @@ class _Chain:
         seed = self._random.bit_generator.random_raw()
         match(np.ascontiguousarray(ranked[:, 0]), ranked, of_gaps, n_near, seed, places)
         matched = order[places]
-        if not target.is_single:
+        if not target.is_single or self._equations.measurements[target].is_skewed:
             return donors[matched]
         # Where gaps lie beyond the donors, plain matching pulls them inwards. So a gap gets its own prediction plus the
         # donor's residual, and then the observed value that is nearest to that.
