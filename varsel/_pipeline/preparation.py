@@ -14,11 +14,11 @@ from varsel._data.rows import naming_incomplete_rows
 from varsel._data.sample import Sample
 from varsel._data.table import as_table, matrix_table
 from varsel._formula.syntax import parse_formula
+from varsel._imputation.criterion import imputed_problem, require_poolable
 from varsel._imputation.fitting import RepeatedFit
 from varsel._imputation.imputations import Imputations, imputations_of
 from varsel._imputation.remarks import remark_on_gaps
 from varsel._objectives.registry import problem_for
-from varsel._objectives.wald.imputed import imputed_problem, require_poolable
 from varsel._objectives.wald.robust import robust_problem
 from varsel._options.options import Options
 from varsel._problem.criteria import check_criterion
