@@ -48,6 +48,8 @@ class Tally:
             notes.append(f"Dropped {count_of(weightless, 'row')} with a weight of zero.")
         if self.kept < LEAST_ROWS:
             cause = f" Values are missing in {listed(self.gaps)}: fill them in, or leave those columns out."
+            if self.possible >= LEAST_ROWS:
+                cause += " Or give select missing='impute'."
             raise DataError(
                 f"The data have {count_of(self.kept, 'usable row')}, and at least {LEAST_ROWS} are needed."
                 + (cause if self.incomplete else " Rows with zero weights do not count." * bool(weightless))
@@ -61,7 +63,7 @@ class Tally:
             notes.warn(
                 MissingDataWarning,
                 f"Missing values in the candidates cost {cost:,} of {self.possible:,} rows: {listed(self.costs)}. "
-                "To keep those rows, pass missing='impute', or leave the columns out.",
+                "To keep those rows, give select missing='impute', or leave the columns out.",
             )
 
 
