@@ -124,6 +124,23 @@ def accuracy(task: str, make: Callable[[int], Sample], count: int) -> Row:
     )
 
 
+def interaction(count: int) -> Row:
+    """Chained equations that are linear cannot be quite right for a model with a product."""
+    estimates, covered = [], []
+    for random in map(np.random.default_rng, range(count)):
+        a, b = random.normal(size=(2, 400))
+        b += 0.4 * a
+        y = 0.5 * (a + b + a * b) + random.normal(size=400)
+        is_missing = random.random(400) < 0.6 / (1 + np.exp(-(y - y.mean()) / y.std()))
+        data = pd.DataFrame({"y": y, "a": np.where(is_missing, np.nan, a), "b": b})
+        fit = varsel.select("y ~ a * b", data, missing=varsel.Impute(10), include="a:b", n_jobs=1)
+        lower, upper = fit.conf_int().loc["a:b"]
+        estimates.append(fit.params["a:b"])
+        covered.append(lower < 0.5 < upper)
+    task = f"an interaction of 0.5, with 30% of one column missing, means of {count}"
+    return Row(task, f"{np.mean(estimates):.2f}; {np.mean(covered):.0%} of intervals cover")
+
+
 def _beside_mice(n: int, p: int) -> Row:
     data = reference(HEAVY, 0, n, p).data
     (ours,) = in_turns(3, partial(varsel.select, "y ~ .", data, missing="impute", n_jobs=1))
@@ -163,4 +180,5 @@ def measure(quick: bool) -> Iterator[Row]:
     yield accuracy("800 by 12, clusters, heavy", partial(in_groups, "y ~ .", {"cluster": "g"}), count)
     for name, rates in (("light", LIGHT), ("heavy", HEAVY)):
         yield accuracy(f"400 by 20, normal, {name}", partial(reference, rates), count)
+    yield interaction(5 * count)
     yield from speed(quick)
