@@ -170,6 +170,9 @@ def test_given_tables_cannot_be_held_out():
         ({"kinship": np.eye(len(DATA))}, "kinship"),
         ({"cov_type": "HAC"}, "HAC"),
         ({"method": "lasso"}, "lasso"),
+        ({"method": "relaxed_lasso"}, "relaxed_lasso"),
+        ({"method": "predictive"}, "predictive"),
+        ({"formula": "y ~ a + b | s", "data": varsel.Imputed(noisy_copies()), "missing": "drop"}, "Absorbed"),
         ({"data": DATA.head(6)}, "6 rows leave that model no residual"),
     ],
 )

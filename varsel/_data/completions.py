@@ -30,8 +30,9 @@ def _as_first(sample: Sample, first: Sample, table: Table) -> Sample:
     if sample.in_block != first.in_block:
         name = first.variable(min(sample.in_block.keys() ^ first.in_block.keys())).label
         raise DataError(f"{name!r} has another type than in the first table. Give it the same in all.")
-    groupings = [[term.groups for term in each.random] for each in (sample, first)]
-    if not np.array_equal(*groupings) or (first.dependence and not _are_equal(sample.dependence, first.dependence)):
+    random_terms = list(zip(sample.random + sample.absorbed, first.random + first.absorbed, strict=True))
+    has_same_groups = all(np.array_equal(own.groups, other.groups) for own, other in random_terms)
+    if not has_same_groups or (first.dependence and not _are_equal(sample.dependence, first.dependence)):
         raise DataError("The rows fall in other groups than in the first table. A row's group cannot be imputed.")
     for at, (variable, _) in first.learnt.items():
         if variable.levels or variable.states:
@@ -39,7 +40,7 @@ def _as_first(sample: Sample, first: Sample, table: Table) -> Sample:
             if variable.missing(values := codes[first.used_rows]).any():
                 raise DataError(f"{variable.label} has a level that it lacks in the first table, or is undefined.")
             sample.learnt[at] = variable, values
-    has_same_slopes = all(np.array_equal(a.values, b.values) for a, b in zip(sample.random, first.random, strict=True))
+    has_same_slopes = all(np.array_equal(own.values, other.values) for own, other in random_terms)
     if has_same_slopes and _are_equal(sample.observed, first.observed):
         sample.observed = first.observed
     return sample

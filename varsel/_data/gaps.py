@@ -43,7 +43,7 @@ class Gaps:
     ) -> "Gaps | None":
         """Of these variables, on the `rows` that a mask keeps. `missing` tells where a variable is, on those rows."""
         sources = {at: sources_of(node, table) for at, node in nodes.items()}
-        masks = {}
+        masks: dict[str, np.ndarray] = {}
         for at, names in sources.items():
             if (lacks := missing(at)).any():
                 own = {name: table.series(name).isna().to_numpy()[rows] for name in names}

@@ -38,6 +38,7 @@ def require_poolable(design: Design, options: Options) -> None:
         "criterion='cv'": (options.cross_validation, "Use fit.cross_validate(), which imputes in each fold."),
         "ridge": (any(options.ridges), "Rubin's rules are for estimates that are not shrunken."),
         "signs": (design.constraints.signs, "The criterion does not fit each model."),
+        "Absorbed effects": (design.sample.absorbed, "Write the factor as a random term, such as (1 | g)."),
         "kinship": (options.kinship is not None, "The imputations would ignore the relatives."),
         "cov_type='HAC'": (options.cov_type == "HAC" and design.sample.gaps, "The imputations would ignore the order."),
     }
@@ -96,4 +97,5 @@ def imputed_problem(fits: RepeatedFit, problem: Problem, notes: Notes) -> Proble
     shares = added.diagonal() / np.maximum(covariance.diagonal(), np.finfo(float).tiny)
     noise = np.sum(shares**2 / (len(each) - 1) + (1 - shares) ** 2 / each[0].df)
     df = 1 / max(noise / max(len(shares), 1), 1 / problem.n_rows)
-    return wald_problem(problem, FullModel(averaged(estimates), covariance, df), fits.options.criterion, _OPTION)
+    full = FullModel(averaged(estimates), covariance, df)
+    return wald_problem(problem, full, fits.options.criterion, _OPTION, is_pooled=True)

@@ -69,7 +69,7 @@ def _centred(pooled: Estimates, fits: Sequence[Estimates]) -> Estimates:
     return replace(pooled, centre=pooled.centre + shift, centre_variance=least / pooled.scale)
 
 
-def _complete_data_df(fit: Estimates) -> float | np.ndarray:
+def _complete_data_df(fit: Estimates) -> Any:
     """As mice counts them: the residual ones, which for a Cox model are those of its events."""
     if fit.has_t_tests:
         return fit.df_by_parameter

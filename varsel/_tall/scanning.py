@@ -46,7 +46,7 @@ def _plan(formula: str, first: pd.DataFrame, options: Options) -> Plan:
     if found.expansion.random:
         raise FormulaError("Moments cannot hold random effects, which need the rows of each group. Use select.")
     names = tuple(name for name in table.names if name not in found.left_out)
-    return Plan(formula, names, options.weights, options.offset, options.missing, tuple(notes))
+    return Plan(formula, names, options.weights, options.offset, str(options.missing), tuple(notes))
 
 
 def _sums(plan: Plan, frame: pd.DataFrame) -> Sums:

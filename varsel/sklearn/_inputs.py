@@ -52,7 +52,7 @@ def factors_of(X: Any) -> dict[int, tuple[Any, ...]]:
 
 def features(estimator: Any, X: Any, factors: list[int], fitting: bool) -> Any:
     """A matrix, or with factors a frame. The estimator learns or checks the features' number and names."""
-    checks = {"accept_sparse": ["csr", "csc"], "ensure_min_samples": 3 if fitting else 1}
+    checks: dict[str, Any] = {"accept_sparse": ["csr", "csc"], "ensure_min_samples": 3 if fitting else 1}
     checks |= {"ensure_all_finite": "allow-nan"}
     if isinstance(X, pd.DataFrame) and (dates := [name for name, dtype in X.dtypes.items() if dtype.kind in "mM"]):
         raise DataError(f"X has dates or durations in {dates[0]!r}. Convert them to numbers, such as days.")

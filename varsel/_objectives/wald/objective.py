@@ -42,10 +42,14 @@ class Wald(Objective):
     design_of: Callable[[np.ndarray], np.ndarray]
     # For each linear predictor, the intercept is the first column of this plus the others times the coefficients.
     intercepts: np.ndarray
+    # Whether the source is only the first of several imputations, so that a path on its rows would not be the data's.
+    is_pooled: bool = False
 
     @property
     def traits(self) -> frozenset[Trait]:
-        inherited = {Trait.QUASI, Trait.PENALISED_PATH} if self.core_width == 1 else {Trait.QUASI}
+        inherited = (
+            {Trait.QUASI, Trait.PENALISED_PATH} if self.core_width == 1 and not self.is_pooled else {Trait.QUASI}
+        )
         return frozenset({Trait.QUADRATIC}) | (self.source.traits & inherited)
 
     @property

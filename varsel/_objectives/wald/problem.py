@@ -79,14 +79,14 @@ def _objective(problem: Problem, full: FullModel, option: str) -> Wald:
     )
 
 
-def wald_problem(problem: Problem, full: FullModel, criterion: Any, option: str) -> Problem:
+def wald_problem(problem: Problem, full: FullModel, criterion: Any, option: str, is_pooled: bool = False) -> Problem:
     """`criterion` is as the user gave it, and `option` is what asked for Wald statistics, as a refusal names that."""
     if problem.objective.ridge:
         raise OptionError(f"ridge cannot be used with {option}, whose criterion needs estimates that are not shrunken.")
     if problem.layout.constraints.signs:
         raise OptionError(f"signs cannot be used with {option}, whose criterion does not fit each model.")
     try:
-        objective = _objective(problem, full, option)
+        objective = replace(_objective(problem, full, option), is_pooled=is_pooled)
     except np.linalg.LinAlgError as error:
         raise DataError(
             f"With {option} the criterion needs the covariance of the full model, with all the candidates, and that is "
