@@ -73,6 +73,8 @@ def build_problem(design: Design, options: Options, objective: Objective, notes:
     n_free_rows = objective.columns.n_free_rows
     layout = Layout(np.array(design.start), design.margins, design.forced, design.constraints)
     forms = p <= n_free_rows and not products.would_dwarf_columns
+    if p <= n_free_rows and not forms:
+        notes.append("Among so many sparse columns, fit.aliases lists only the constant ones and the copies.")
     single, complete = layout.start[:-1][layout.widths == 1], forms and not design.overlaps
     try:
         with in_time():

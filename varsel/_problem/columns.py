@@ -135,6 +135,8 @@ class Columns:
         """From the sums of squares of the whitened columns, if they are not known yet."""
         if self._scales is None:
             odd = np.flatnonzero(~((squares > 1e-280) & (squares < 1e280)))
+            if len(odd) and self.stay_sparse:  # most of those are empty in the rows that count
+                odd = odd[(self.whitening.share > 0) @ (self.matrix[:, odd] != 0)]
             with np.errstate(all="ignore"):
                 for part in slices(0, len(odd), PANEL_CELLS // self.n_rows):
                     if len(spoilt := odd[part][self.whitened(odd[part]).any(axis=0)]):

@@ -19,6 +19,8 @@ _TILE_WIDTH = 512
 _WHOLE_COLUMNS, _WHOLE_PER_ROW = 5000, 4
 # Dummies that are 1 in less than this share of the rows are multiplied as a sparse matrix, if there are this many.
 _RARE, _LEAST_SPARSE = 0.02, 500
+# For more sparse columns than this, looking through the whole matrix for aliases takes longer than a lasso.
+_MOST_SPARSE = 2000
 _ROW_CACHE = 1 << 30
 # The work of centring and whitening one value.
 _WORK_PER_CELL = 5
@@ -71,7 +73,7 @@ class CrossProducts:
     @property
     def would_dwarf_columns(self) -> bool:
         """Whether they are sparse, and so many that the whole matrix is formed only for a search that needs it."""
-        return self.columns.stay_sparse and self.columns.n_columns > _WHOLE_COLUMNS
+        return self.columns.stay_sparse and self.columns.n_columns > _MOST_SPARSE
 
     def form(self) -> bool:
         """Form the whole matrix, unless it is too large."""

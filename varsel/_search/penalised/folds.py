@@ -28,9 +28,12 @@ def _interpolated(
     points: Sequence[Point], training: Problem, rows: np.ndarray | slice, lambdas: np.ndarray
 ) -> Iterator[np.ndarray]:
     """The predictor of these rows at each lambda."""
-    used = np.unique(np.concatenate([point.columns for point in points]))
-    block = training.columns.centred(used)[rows]
-    known = [point.on(block[:, np.searchsorted(used, point.columns)]) for point in points]
+    if training.columns.stay_sparse:
+        known = [point.predictor(training.columns)[..., rows] for point in points]
+    else:
+        used = np.unique(np.concatenate([point.columns for point in points]))
+        block = training.columns.centred(used)[rows]
+        known = [point.on(block[:, np.searchsorted(used, point.columns)]) for point in points]
     for place in np.interp(-lambdas, [-point.strength for point in points], np.arange(len(points))):
         low, part = int(place), place % 1
         yield known[low] + (part * (known[low + 1] - known[low]) if part else 0)

@@ -11,12 +11,12 @@ import numpy as np
 
 from varsel._core.support import Halt
 from varsel._data.folds import FoldLabels
-from varsel._problem.fitting import ModelFitter
 from varsel._problem.problem import Problem
 from varsel._search.method import Feature
 from varsel._search.penalised.folds import cross_validate, folds_for
 from varsel._search.penalised.path import Path, Point
 from varsel._search.penalised.shrinkage import PenalisedFit, report_on_path
+from varsel._search.penalised.sparse import FOLD_TOLERANCE, TOLERANCE
 from varsel._search.penalised.working_set import SCAD_A, GroupPenalty
 from varsel._search.running.run import Run, SearchReport
 from varsel._support.checks import check_choice, check_flag, check_integer, check_number
@@ -101,7 +101,8 @@ class _Penalised(PenalisedFit):
             units *= np.where((layout.widths == 1) & (sizes > 0), sizes, 1)
         alpha = self._lasso_share()
         ridges = None if alpha == 1 else (1 - alpha) * factors * units**2
-        return Path(GroupPenalty(problem, alpha * factors * units, concavity, run.halt, ridges))
+        penalty = GroupPenalty(problem, alpha * factors * units, concavity, run.halt, ridges)
+        return Path(penalty, TOLERANCE if problem is run.problem else FOLD_TOLERANCE)
 
     def _lasso_share(self) -> float:
         return 1.0
@@ -160,19 +161,18 @@ class _Penalised(PenalisedFit):
             notes.append("Cross-validation did not finish, so the criterion chose the point on the path.")
             return report_on_path(run, path, choices, None, "", notes)
         with whatever_the_time():
-            places = _best_validated(run, choices, *errors, notes)
+            places = _best_validated(run, path, choices, *errors, notes)
         return report_on_path(
             run, path, choices, places[self.choose == "lambda.1se"], f"is {self.choose}", notes, (errors, places)
         )
 
 
 def _best_validated(
-    run: Run, points: list[Point], mean: np.ndarray, error: np.ndarray, notes: list[str]
+    run: Run, path: Path, points: list[Point], mean: np.ndarray, error: np.ndarray, notes: list[str]
 ) -> tuple[int, int]:
     """The places of lambda.min and lambda.1se, among the points within the limits on size."""
     problem = run.problem
-    fitter = ModelFitter(problem, {term for point in points for term in point.terms})
-    size_of = cache(fitter.size)
+    size_of = cache(path.model_fitter(points).size)
     sizes = np.array([size_of(point.terms) for point in points])
     allowed = np.where((problem.min_size <= sizes) & (sizes <= problem.max_size), mean, math.inf)
     best = int(allowed.argmin())

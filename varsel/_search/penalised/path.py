@@ -13,7 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from varsel._problem.columns import Columns
+from varsel._problem.fitting import ModelFitter
 from varsel._problem.objective import Trait
+from varsel._search.penalised.sparse import Sparse, SparseModelFitter, suits_sparse_solver
 from varsel._search.penalised.working_set import Deviance, GroupPenalty, Squares
 from varsel._support.deadline import Halted
 
@@ -43,11 +45,17 @@ class Point(NamedTuple):
         return np.expand_dims(self.centre, -1) + self.coefficients @ centred.T
 
     def predictor(self, data: Columns) -> np.ndarray:
+        if data.stay_sparse:
+            return np.asarray(
+                np.expand_dims(self.centre, -1) + data.sparse_combination(self.columns, self.coefficients)
+            )
         return self.on(data.centred(self.columns))
 
 
 class Path:
-    def __init__(self, penalty: GroupPenalty) -> None:
+    """With a `sparse_tolerance`, sparse columns that suit it go to the solver that is made for them."""
+
+    def __init__(self, penalty: GroupPenalty, sparse_tolerance: float | None = None) -> None:
         self.penalty, problem = penalty, penalty.problem
         self.converged, self.cut_short = True, False
         self._problem, self._layout = problem, problem.layout
@@ -59,13 +67,27 @@ class Path:
         self._b = np.zeros((*self._shape, problem.columns.n_columns))
         self._centre: Any = objective.null_intercept
         self._all = np.arange(len(self._layout))
-        self._whole = Squares(penalty, self._all) if self._is_quadratic and problem.products.formed else None
+        self._whole: Squares | Sparse | None = None
+        if sparse_tolerance and suits_sparse_solver(penalty):
+            self._whole = Sparse.penalised(penalty, sparse_tolerance)
+        elif self._is_quadratic and problem.products.formed:
+            self._whole = Squares(penalty, self._all)
         # For each term, the strength under which it would enter, as things stand.
         self._entry = np.zeros(len(self._layout))
         self._strength = math.inf
         next(self.follow([math.inf]))
         self.largest = self._unit * float(self._entry.max(initial=0))
         self._strength = self.largest / self._unit
+
+    @property
+    def is_sparse(self) -> bool:
+        return isinstance(self._whole, Sparse)
+
+    def model_fitter(self, points: Iterable[Point]) -> ModelFitter | SparseModelFitter:
+        """For the terms of these points."""
+        if self.is_sparse:
+            return SparseModelFitter(self._problem)
+        return ModelFitter(self._problem, {term for point in points for term in point.terms})
 
     def grid(self, count: int, ratio: float) -> np.ndarray:
         return self.largest * ratio ** np.linspace(0, 1, count) if self.largest > 1e-10 * self._unit else np.zeros(1)
@@ -78,12 +100,12 @@ class Path:
         factors = self.penalty.factors
         return self._layout.lengths(self._by_column(gradients)) / np.where(factors > 0, factors, math.inf)
 
-    def _point(self, local: Squares | Deviance, terms: np.ndarray, strength: float) -> Point:
+    def _point(self, local: Squares | Deviance | Sparse, terms: np.ndarray, strength: float) -> Point:
         explained = local.solve(strength)
         self.converged &= local.converged
         return self._read(local, terms, strength, explained)
 
-    def _read(self, local: Squares | Deviance, terms: np.ndarray, strength: float, explained: float) -> Point:
+    def _read(self, local: Squares | Deviance | Sparse, terms: np.ndarray, strength: float, explained: float) -> Point:
         lengths = local.layout.lengths(self._by_column(local.b))
         places = np.flatnonzero(lengths)
         active, columns = terms[places], self._layout.columns(terms[places])
@@ -115,7 +137,11 @@ class Path:
                 return
             if point.terms not in fits:
                 terms = np.array(point.terms, int)
-                local = self._local(terms, b[..., point.columns], centre)
+                local: Squares | Deviance | Sparse
+                if self.is_sparse:
+                    local = Sparse.unpenalised(self._problem, terms, self.penalty.halt)
+                else:
+                    local = self._local(terms, b[..., point.columns], centre)
                 try:
                     fits[point.terms] = self._read(local, terms, 0.0, local.refit())
                 except Halted:

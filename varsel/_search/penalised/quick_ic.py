@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from varsel._core.support import Halt
+from varsel._problem.aliases import find_aliases
 from varsel._problem.fitting import ModelFitter
 from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
@@ -37,6 +38,13 @@ def _adapted(penalty: GroupPenalty, estimate: Point) -> Path:
     factors[terms] = penalty.factors[terms] / estimate.lengths
     # Halting this would save little, and leave no model.
     return Path(GroupPenalty(problem, factors, math.inf, Halt()))
+
+
+def _count_aliases(problem: Problem) -> int:
+    """Among very many sparse columns, the problem has listed only the copies."""
+    if problem.products.would_dwarf_columns and problem.products.form():
+        return len(find_aliases(problem.products, True, np.empty(0, int)))
+    return len(problem.aliases)
 
 
 def _refit(problem: Problem, terms: tuple[int, ...]) -> Point:
@@ -88,10 +96,11 @@ class QuickIC(PenalisedFit):
         cost, penalty = _cost(problem), GroupPenalty(problem, np.ones(len(layout)), math.inf, run.halt)
         full = next(Path(penalty).follow([0.0]))
         path = whole = _adapted(penalty, full)
-        df = problem.n_free_rows - problem.columns.n_columns + len(problem.aliases)
+        n_aliases = _count_aliases(problem)
+        df = problem.n_free_rows - problem.columns.n_columns + n_aliases
         precision = problem.objective.precision((1 - full.explained) * problem.objective.total, df)
         strength = cost / (problem.columns.whitening.total * precision * penalty.unit)
-        if problem.aliases:
+        if n_aliases:
             notes.append("With aliased columns the initial estimate is one of many, and the choice depends on it.")
 
         estimate, point = full, next(path.follow([strength]))

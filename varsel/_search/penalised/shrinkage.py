@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from varsel._problem.fitting import Fitted, ModelFitter
+from varsel._problem.fitting import Fitted
 from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
 from varsel._search.method import Feature, Method
@@ -32,18 +32,21 @@ class PenalisedFit(Method):
     }
 
 
-def _refits(run: Run, points: list[Point], needed: int | None) -> list[Fitted]:
+def _refits(run: Run, path: Path, points: list[Point], needed: int | None) -> list[Fitted]:
     """The unpenalised fit of each point's terms. One that cannot matter, or for which there is no time, is NaN."""
     problem, best, chosen = run.problem, math.inf, None if needed is None else points[needed].terms
     with whatever_the_time():
-        fitter = ModelFitter(problem, {term for point in points for term in point.terms})
+        fitter = path.model_fitter(points)
     fits, has_time = dict[tuple[int, ...], Fitted](), True
     for terms in dict.fromkeys(point.terms for point in points):
         with whatever_the_time():
             size = fitter.size(terms)
         fits[terms] = Fitted(terms, size, math.nan)
         hopeless = size > problem.max_size or problem.scoring.score(size, 0.0) > best
-        if has_time and (problem.has(Trait.QUADRATIC) or not hopeless or terms == chosen):
+        is_wanted = problem.has(Trait.QUADRATIC) or not hopeless
+        if path.is_sparse:  # its models are large, and each refit begins afresh
+            is_wanted = chosen is None and not hopeless
+        if has_time and (is_wanted or terms == chosen):
             try:
                 fits[terms] = fitter(terms)
             except Halted:
@@ -55,7 +58,7 @@ def _refits(run: Run, points: list[Point], needed: int | None) -> list[Fitted]:
         last = _surely_better(problem, points, fits, best) if chosen is None else chosen
         if last is not None and math.isnan(fits[last].share):
             with whatever_the_time():  # it is the model that will be returned
-                fits[last] = ModelFitter(problem, last)(last)
+                fits[last] = path.model_fitter(point for point in points if point.terms == last)(last)
     return [fits[point.terms] for point in points]
 
 
@@ -118,7 +121,7 @@ def report_on_path(
     validation: Validation | None = None,
 ) -> SearchReport:
     """`why` says why a point is `chosen`. If none is, the criterion chooses."""
-    problem, fits = run.problem, _refits(run, points, chosen)
+    problem, fits = run.problem, _refits(run, path, points, chosen)
     why = "has the best refitted model on the path" if chosen is None else why
     chosen = _offer(run, points, fits, chosen)
     scores = [problem.scoring.score(*fit[1:]) if fit.size <= problem.max_size else math.nan for fit in fits]
