@@ -68,17 +68,23 @@ print(slopes.selected, round(slopes.bic - mixed.bic, 1))
 # %% [markdown]
 # The BIC falls by about 1, which is next to no evidence either way.
 #
-# ## Clusters
+# ## Clusters and absorbed effects
 #
 # `cluster=` makes no assumption about how the pupils of a school are related. It keeps the ordinary regression, and
 # changes the criterion and the standard errors.
+#
+# Absorbed effects, after a bar, give each school an intercept of its own. Pupils are then compared only with their
+# schoolmates, so nothing about the schools can confound the comparison, and nothing about them can be a candidate.
 
 # %%
 clustered = varsel.select(f"langPOST ~ {candidates}", data, cluster="school")
-fits = {"schools ignored": plain, "mixed model": mixed, "clusters": clustered}
+absorbed = varsel.select(f"langPOST ~ {' + '.join(of_pupils)} | school", data)
+fits = {"schools ignored": plain, "mixed model": mixed, "clusters": clustered, "absorbed": absorbed}
 print(pd.DataFrame({name: fit.params for name, fit in fits.items()}).round(2).to_string(na_rep=""))
 
 # %% [markdown]
+# All four agree about the pupils. They differ in what they believe about the schools.
+#
 # ## A yes or a no
 #
 # Which pupils have had to repeat a year? The same random term gives a logistic mixed model.
