@@ -103,6 +103,12 @@ def test_a_proof_agrees_with_independent_fits_of_every_model(seed, response, kin
     assert list(fit.models["score"]) == pytest.approx([true[tuple(own)] for own in fit.models["terms"]], abs=1e-3)
 
 
+def test_the_higher_of_two_maxima_is_found():
+    """One group has only successes, and one only failures. Independent fits stop at a deviance of 14.911 or 14.124."""
+    fit = quietly(varsel.select, "y ~ 1 + (1 | g)", awkward_counts(117, "cloglog"), family="binomial", link="cloglog")
+    assert -2 * fit.llf == pytest.approx(14.123722, abs=1e-5)
+
+
 def test_a_fit_that_does_not_converge_withdraws_the_proof(clinics, monkeypatch):
     monkeypatch.setattr(quasi_newton, "_MOST_HESSIANS", 1)
     monkeypatch.setattr(quasi_newton, "_STEPS_PER_HESSIAN", 1)
@@ -198,7 +204,7 @@ def test_refusals(clinics, formula, options, message):
 def test_what_a_result_refuses(logistic):
     with pytest.raises(varsel.OptionError, match="linear mixed"):
         logistic.reml()
-    with pytest.raises(varsel.OptionError, match="random effects"):
+    with pytest.raises(varsel.OptionError, match="random"):
         logistic.to_statsmodels()
 
 

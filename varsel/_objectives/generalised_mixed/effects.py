@@ -90,6 +90,11 @@ class Effects:
         roots = self.parameters.roots(variances[: len(self.parameters)])
         return [units @ root for units, root in zip(self.units, roots, strict=True)]
 
+    def largest_deviation(self, variances: np.ndarray) -> float:
+        """The standard deviation that the most variable term gives the rows' predictors."""
+        terms = zip(self.design, self.roots(variances), strict=True)
+        return max(float(np.linalg.norm(term.values @ root)) / math.sqrt(len(term.values)) for term, root in terms)
+
     def predicted(self, variances: np.ndarray, mode: np.ndarray) -> list[np.ndarray]:
         """Each term's effects, with a row for each group."""
         return [mode[places] @ root.T for places, root in zip(self.group_places, self.roots(variances), strict=True)]

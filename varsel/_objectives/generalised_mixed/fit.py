@@ -26,6 +26,7 @@ def _polished(model: Model, found: Minimum) -> Minimum:
     if found.converged:
         closer = model.descend(model.as_start(found.point), _TOLERANCE)
         found = closer._replace(converged=True) if closer.value <= found.value else found
+    model.move_to(found.point)
     for place in model.size + np.flatnonzero(np.abs(found.point[model.size :]) < _NEAR_ZERO):
         point = found.point.copy()
         point[place] = 0

@@ -1,6 +1,7 @@
 """Laplace's deviance of one model, as a function of its coefficients and variances, and its minimum."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,10 @@ _LEAST_START = 0.4
 _NEARLY_ZERO = 0.05
 # and from these standard deviations on the scale of the link.
 _OTHER_DEVIATIONS = (2.0, 30.0)
+# Past this standard deviation, they are also sought from the whole predictor times a factor,
+_LARGE_DEVIATION = 1.0
+# after it has been shifted by some of those standard deviations.
+_MAGNIFICATIONS = ((2.5, 1.0), (2.5, -1.0), (20.0, 0.0))
 # They are not sought where an evaluation takes more work than this, which is some hundredths of a second.
 _MOST_WORK_FOR_OTHER_STARTS = 1e8
 # This keeps the columns' cross-products definite. They only serve to choose coordinates.
@@ -58,6 +63,8 @@ class Model:
         self.rotation = np.linalg.inv(root).T
         self.basis = self.rotation.T @ values
         self.laplace = Laplace(likelihood.new_loss(), effects)
+        # Those at the minima, whose modes may be out of reach from where a later start has led.
+        self._predictors: dict[bytes, np.ndarray] = {}
         self._work_of_evaluation = work_of_evaluation(effects, self.size)
         self._own_work, self._last = len(self._shares) * self.size**2 / 2, np.zeros(0)
 
@@ -88,8 +95,11 @@ class Model:
 
     def move_to(self, point: np.ndarray) -> None:
         """So that `laplace` describes this point."""
-        if not np.array_equal(point, self._last):
-            self(point)
+        if np.array_equal(point, self._last):
+            return
+        if (predictor := self._predictors.get(point.tobytes())) is not None:
+            self.laplace.restart(predictor, self.effects.dispersion(point))
+        self(point)
 
     def information(self, point: np.ndarray) -> np.ndarray:
         """That of the coefficients at these variances, but for the small part of the log-determinant."""
@@ -124,23 +134,38 @@ class Model:
         self.laplace.restart(start.predictor, self.effects.dispersion(start.variances))
         point = np.append(self.basis @ (self._shares * start.fixed), start.variances)
         rounding = self.likelihood.rounding(self.likelihood.deviance(start.predictor))
-        return minimise(self, point, max(tolerance, rounding))
+        found = minimise(self, point, max(tolerance, rounding))
+        self._predictors[found.point.tobytes()] = self.as_start(found.point).predictor
+        return found
 
     def as_start(self, point: np.ndarray) -> Start:
         self.move_to(point)
         return Start(point[self.size :], point[: self.size] @ self.basis, self.laplace.predictor.copy())
 
     def minima(self, start: Start) -> list[Minimum]:
-        """Those that are reached from the start; then from large variances, and with each in turn next to zero."""
+        """The one that is reached from the start, and then those from other starts around it."""
         found = self.minimum(start)
         if self._work_of_evaluation > _MOST_WORK_FOR_OTHER_STARTS:
             return [found]
         near = self.as_start(found.point) if found.converged else start
-        others = [self.effects.with_deviation(deviation) for deviation in _OTHER_DEVIATIONS]
+        return [found, *(self.descend(other, TOLERANCE) for other in self._other_starts(near))]
+
+    def _other_starts(self, near: Start) -> Iterator[Start]:
+        for deviation in _OTHER_DEVIATIONS:
+            yield near._replace(variances=self.effects.with_deviation(deviation))
         for place in np.flatnonzero(self.effects.on_diagonal & (np.abs(near.variances) > _LEAST_START)):
-            others.append(near.variances.copy())
-            others[-1][place] = _NEARLY_ZERO
-        return [found, *(self.descend(near._replace(variances=variances), TOLERANCE) for variances in others)]
+            variances = near.variances.copy()
+            variances[place] = _NEARLY_ZERO
+            yield near._replace(variances=variances)
+
+        # The approximation flatters groups that lie far out in a tail, as those with only one outcome can.
+        deviation = self.effects.largest_deviation(near.variances)
+        if deviation > _LARGE_DEVIATION:
+            for factor, shift in _MAGNIFICATIONS:
+                variances = near.variances.copy()
+                own = variances[: len(self.effects.parameters)]
+                own[:] = np.arcsinh(factor * np.sinh(own))
+                yield near._replace(variances=variances, fixed=factor * (near.fixed + shift * deviation))
 
 
 def lowest(minima: list[Minimum]) -> Minimum:

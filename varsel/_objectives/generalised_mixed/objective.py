@@ -142,9 +142,8 @@ class GeneralisedMixedModel(MaximumLikelihood):
 
     def remark(self, fit: Fit, notes: Notes) -> None:
         super().remark(fit, notes)
-        assert fit.estimates.random is not None
-        terms = zip(self.submodels.effects.design, fit.estimates.random.covariances, strict=True)
-        deviation = max(np.sqrt(((term.values @ own) * term.values).sum(axis=1).mean()) for term, own in terms)
+        assert fit.variances is not None
+        deviation = self.submodels.effects.largest_deviation(fit.variances)
         if deviation > _HUGE_DEVIATION:
             notes.warn(
                 ConvergenceWarning,

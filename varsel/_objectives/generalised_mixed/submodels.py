@@ -125,7 +125,7 @@ class Submodels:
             model = self.model(columns)
             found = self._minimum(model) if columns else self.empty.minimum
             slopes = (model.rotation @ found.point[: model.size])[self.first :]
-            covariance = inverse_of(model.information(found.point))
+            covariance = inverse_of(model.information(found.point)) if found.converged else np.eye(model.size)
             variances = np.einsum("ij,ij->i", model.rotation @ covariance, model.rotation)[self.first :]
             self._known[columns] = Submodel(found, slopes, slopes**2 / variances, model.work)
         return self._known[columns]
