@@ -1,26 +1,22 @@
-"""The fits of many models at once: each pass over the rows takes a step of Newton's method for all of them."""
+"""The true scores of models, for many at once."""
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
 from varsel._core.signs import is_feasible
 from varsel._core.state import State
+from varsel._objectives.maximum_likelihood.many_rows.newton import Newton, intercept_alone
 from varsel._objectives.maximum_likelihood.many_rows.passes import Passes
-from varsel._objectives.maximum_likelihood.many_rows.quadratics import Point, Quadratic, independent
+from varsel._objectives.maximum_likelihood.many_rows.quadratics import Point, Quadratic, independent, with_unit_diagonal
 from varsel._search.running.run import Run
 
-# As in the compiled fitter, a fit ends when a step would gain less than this share of the null deviance.
-_TOLERANCE = 1e-11
-# However large that is, the gain must be worth less than this in a criterion,
-_MOST_TOLERATED = 1e-5
-# unless it is under this share of the deviance itself, which is rounding.
-_ROUNDING = 1e-14
-# Under separation each step gains a fixed share of what is left, and this many are ample.
-_MOST_PASSES = 100
-# A step that raises the deviance is shortened by this factor.
-_SHORTENING = 4
+# A dual bound is lowered by this share of the null deviance, for the rounding in its step.
+_DUAL_MARGIN = 1e-8
+# Under this eigenvalue, with a unit diagonal, that rounding could be more.
+_ACCURATE = 1e-6
 # A coefficient this small is zero but for rounding, and has either sign.
 _ZERO = 1e-11
 
@@ -37,7 +33,10 @@ class Fits:
         self.known: dict[Terms, Quadratic | None] = {}
         # The latest expansion in all the columns, from which fits start.
         self.expansion: Quadratic | None = None
-        self.intercept = np.arange(passes.n_columns, passes.n_columns + self.objective.has_intercept)
+        null = intercept_alone(passes.n_columns, self.objective.has_intercept, self.objective.null_intercept)
+        self.newton = Newton(null, self.objective.total, partial(self.objective.precision, df_resid=passes.n_rows))
+        # Its column, if there is one.
+        self.intercept = null.columns
 
     def columns_of(self, terms: Sequence[int] | np.ndarray) -> np.ndarray:
         """Those that vary."""
@@ -61,19 +60,14 @@ class Fits:
         self._state.shed()
         return tuple(sorted(self._state.terms()))
 
-    def empty(self, columns: np.ndarray) -> Point:
-        n_predictors = self.objective.counts.n_predictors
-        intercept = np.reshape(self.objective.null_intercept, (1, n_predictors))
-        return Point(self.intercept, intercept[: len(self.intercept)]).on(columns)
-
     def start(self, columns: np.ndarray) -> Point:
-        return self.empty(columns) if self.expansion is None else self.expansion.on(columns).minimum()[0]
+        return self.newton.empty(columns) if self.expansion is None else self.expansion.on(columns).minimum()[0]
 
     def offer(self, models: Iterable[Iterable[int]]) -> bool:
         """Fit those that are new. Returns whether all the models have converged."""
         listed = list(dict.fromkeys(map(self.model_of, models)))
         new = [terms for terms in listed if terms not in self.known]
-        fitted = self.minimise(self.passes, [self.start(self.basis_of(terms)) for terms in new])
+        fitted = self.newton.minimise(self.passes, [self.start(self.basis_of(terms)) for terms in new])
         for terms, fit in zip(new, fitted, strict=True):
             self.known[terms] = fit
             if fit is not None:
@@ -90,29 +84,21 @@ class Fits:
             for term, sign in layout.constraints.signs.items()
         )
 
-    def unit(self, deviance: float) -> float:
-        """The deviance that a unit of the criterion is worth near this one."""
-        return 1 / self.objective.precision(deviance, self.passes.n_rows)
+    def may_be_under(self, models: Sequence[Terms], deviances: np.ndarray) -> list[Terms]:
+        """Those that one pass cannot show to have at least these deviances."""
+        expansion, bounds, points = self.expansion, np.full(len(models), -math.inf), dict[int, Point]()
+        if expansion is None or not self.passes.has_dual_bounds:
+            return list(models)
+        for at, terms in enumerate(models):
+            if terms not in self.known and self._is_accurate(part := expansion.on(self.basis_of(terms))):
+                points[at] = part.at.moved(np.linalg.solve(part.hessian, part.score))
+        if points:
+            bounds[list(points)] = self.passes.dual_bounds(expansion.at.without_zeros(), list(points.values()))
+        is_above = bounds - _DUAL_MARGIN * self.objective.total >= deviances
+        return [terms for terms, is_out in zip(models, is_above, strict=True) if not is_out]
 
-    def tolerance(self, deviance: float) -> float:
-        return max(min(_TOLERANCE * self.objective.total, _MOST_TOLERATED * self.unit(deviance)), _ROUNDING * deviance)
-
-    def minimise(self, passes: Passes, starts: Sequence[Point], enough: float = 0.0) -> list[Quadratic | None]:
-        """The expansion at each fit, or None if that does not converge. It may stop short by `enough`."""
-        fitted: list[Quadratic | None] = [None] * len(starts)
-        trials, accepted = dict(enumerate(starts)), dict[int, Quadratic]()
-        for done in range(_MOST_PASSES):
-            if not trials:
-                break
-            for at, expansion in zip(list(trials), passes.expansions(list(trials.values())), strict=True):
-                last, is_finite = accepted.get(at), np.isfinite(expansion.hessian).all() and expansion.value < math.inf
-                if last is None and not (is_finite and (done or expansion.value <= self.objective.total + enough)):
-                    trials[at] = self.empty(expansion.at.columns)
-                elif last and not (is_finite and expansion.value <= last.value + self.tolerance(last.value)):
-                    trials[at] = last.at.moved((expansion.at.coefficients - last.at.coefficients) / _SHORTENING)
-                else:
-                    accepted[at], (trials[at], least) = expansion, expansion.minimum()
-                    if expansion.value - least <= max(enough, self.tolerance(expansion.value)):
-                        fitted[at] = expansion
-                        del trials[at]
-        return fitted
+    def _is_accurate(self, quadratic: Quadratic) -> bool:
+        """Whether the step to its minimum is exact enough for a dual bound."""
+        if not quadratic.hessian.diagonal().min(initial=math.inf) > _DUAL_MARGIN * self.objective.total:
+            return False
+        return len(quadratic.score) > 0 and np.linalg.eigvalsh(with_unit_diagonal(quadratic.hessian)[0])[0] > _ACCURATE

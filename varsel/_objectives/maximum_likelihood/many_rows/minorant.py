@@ -13,8 +13,10 @@ import numpy as np
 from varsel._objectives.maximum_likelihood.many_rows.passes import Passes
 from varsel._objectives.maximum_likelihood.many_rows.quadratics import Point, Quadratic, with_unit_diagonal
 
-# The first ellipsoid allows for the rows to keep only this share of their curvature.
-_FIRST_SHARE = 0.8
+# The first ellipsoid allows for the rows to keep only this share of their curvature,
+_FIRST_SHARE = 0.9
+# and for its reciprocal to grow at this rate with the range of an average row.
+_LOSS_PER_RANGE = 0.3
 # Each later one allows for this share of what they kept, since they keep less in a larger one.
 _NEXT_SHARE = 0.85
 # Along an axis that rose by less than this share of its aim, the loss is nearly linear, and needs the square of that.
@@ -56,7 +58,8 @@ class Ellipsoid:
         scaled, scales = with_unit_diagonal(fit.hessian)
         values, vectors = np.linalg.eigh(scaled)
         self.is_bounded = bool(values[0] > _SINGULAR)
-        self.axes = scales[:, None] * vectors * np.sqrt(rise / _FIRST_SHARE / np.maximum(values, _SINGULAR))
+        share = _FIRST_SHARE / (1 + _LOSS_PER_RANGE * np.sqrt(rise * len(scales) * np.median(scales) ** 2))
+        self.axes = scales[:, None] * vectors * np.sqrt(rise / share / np.maximum(values, _SINGULAR))
         # From the last try, whether or not it held.
         self.quadratic: Quadratic | None = None
 

@@ -13,7 +13,7 @@ from varsel._core.tree import root
 from varsel._families.curvature import is_sum_over_rows, keeps_curvature
 from varsel._objectives.maximum_likelihood.many_rows.fits import Fits
 from varsel._objectives.maximum_likelihood.many_rows.minorant import Ellipsoid, Minorant
-from varsel._objectives.maximum_likelihood.many_rows.passes import Passes, Unseparated, work_of_expansion
+from varsel._objectives.maximum_likelihood.many_rows.passes import Passes, Unseparated
 from varsel._objectives.maximum_likelihood.many_rows.quadratics import Point, Quadratic, independent, solve
 from varsel._objectives.maximum_likelihood.many_rows.rivals import (
     FREE,
@@ -39,18 +39,30 @@ _EXPECTED_SHARE = 0.6
 _SEPARATING = 1e-3
 # A term is worth branching on if the minorant keeps less than this share of the usual part of its curvature.
 _WEAK = 0.7
+# No branch helps a minorant whose usual part is under this,
+_FAIR = 0.35
+# unless the term has this share of the free columns, as a factor with many rare levels may.
+_WIDE = 0.1
+# Under this, it is not worth setting separated rows aside.
+_HOPELESS = 0.2
+# A direction with less than this share of the largest curvature is an alias.
+_FLAT = 1e-12
 # Fitting rivals may take this much work before a branch, or a proof of the best model alone, is preferred.
 _FEW_RIVALS_WORK = 1e9
 # That many are always few, for each model that is to be proven.
 _FEW_RIVALS = 4
+# The tree that lists them gets this share of that.
+_TREE_SHARE = 0.25
 # No more are ever listed, since the pool is searched for each.
 _MOST_RIVALS = 20_000
 # A rival's fit takes about this many passes,
 _PASSES_PER_RIVAL = 2
 # and this much work beside them.
-_RIVAL_WORK = 2e6
+_RIVAL_WORK = 1e6
+# They are given up once they have taken this many times their budget.
+_OVERRUN = 2
 # So many are fitted together.
-_BATCH = 64
+_BATCH = 256
 
 
 class Node(NamedTuple):
@@ -112,14 +124,14 @@ class MinorantProof(BestFirst[Node]):
     def _deviances(self) -> np.ndarray:
         """For each size, that which a model must get under to matter. No model's is above the null deviance."""
         objective = self.fits.objective
-        most = objective.total + _FIT_MARGIN * self.fits.tolerance(objective.total)
+        most = objective.total + _FIT_MARGIN * self.fits.newton.tolerance(objective.total)
         deviances = [most if share >= 1 else objective.loss_of(max(share, 0.0)) for share in self.thresholds()]
         return np.where(np.isneginf(self.thresholds()), -math.inf, deviances)
 
     def _raise_floor(self, node: NodeColumns, floor: float) -> bool:
         """Take note that no model of the node has a smaller deviance, and return whether one may still matter."""
         problem, low = self.run.problem, self.fits.size_of(node.smallest)
-        floor = max(floor - _FIT_MARGIN * self.fits.tolerance(floor), 0.0)
+        floor = max(floor - _FIT_MARGIN * self.fits.newton.tolerance(floor), 0.0)
         share, scoring = problem.objective.share_of(floor), problem.scoring
         scores = [scoring.score(size, share) for size in range(max(low, problem.min_size), problem.max_size + 1)]
         bound = max(min(scores, default=math.inf) - scoring.constant, self.waiting[0].lower_bound)
@@ -140,7 +152,7 @@ class MinorantProof(BestFirst[Node]):
             self._fit_rivals(node, *found, budget)
 
     def _fit(self, passes: Passes, start: Point, enough: float = 0.0) -> Quadratic:
-        if (fit := self.fits.minimise(passes, [start], enough)[0]) is None:
+        if (fit := self.fits.newton.minimise(passes, [start], enough)[0]) is None:
             raise _NoMinorantError
         return fit
 
@@ -148,24 +160,27 @@ class MinorantProof(BestFirst[Node]):
         """With a basis of the terms that are in, on the rows that it is made from. None if the node is closed."""
         fits, passes, held = self.fits, self.fits.passes, node.held
         point, basis = touching.at.on(node.all), fits.basis_of(node.largest)
-        fit = self._fit(passes, fits.start(basis), _NEAR_ENOUGH * fits.unit(touching.value))
+        fit = self._fit(passes, fits.start(basis), _NEAR_ENOUGH * fits.newton.unit(touching.value))
         ellipsoid = Ellipsoid(passes, fit, self._rise(node, fit, touching))
         may_matter = (self._deviances()[fits.size_of(node.smallest) :] > fit.value).any()
         minorant = ellipsoid.minorant(point) if may_matter and ellipsoid.is_bounded else None
         if minorant is None:
-            if fit.value - fit.minimum()[1] > fits.tolerance(fit.value):
+            if fit.value - fit.minimum()[1] > fits.newton.tolerance(fit.value):
                 fit = self._fit(passes, fit.minimum()[0])
             if not self._raise_floor(node, fit.minimum()[1]):
                 return None
             ellipsoid.fit = fit
             if self._is_separated(node, fit):
+                if ellipsoid.quadratic and (kept := self._kept(node, ellipsoid.quadratic, held)).median < _HOPELESS:
+                    raise _NoMinorantError(self._term_to_blame(node, kept))
                 passes, fit, held = self._unseparated(node, fit)
                 ellipsoid = Ellipsoid(passes, fit, self._rise(node, fit, touching))
         for _ in range(_MOST_TRIES):
             if minorant is None and ellipsoid.is_bounded:
                 minorant = ellipsoid.minorant(point)
         if minorant is None:
-            raise _NoMinorantError(ellipsoid.quadratic and self._weak_term(node, ellipsoid.quadratic, held))
+            last = ellipsoid.quadratic
+            raise _NoMinorantError(last and self._term_to_blame(node, self._kept(node, last, held)))
         return (minorant, held) if self._raise_floor(node, minorant.floor) else None
 
     def _rise(self, node: NodeColumns, fit: Quadratic, touching: Quadratic) -> float:
@@ -180,7 +195,7 @@ class MinorantProof(BestFirst[Node]):
         costs = np.cumsum([touching.value - fit.value, *np.sort(by_column[np.isin(point.columns, node.free)])])
         deviances = self._deviances()
         sizes = (len(point.columns) - len(self.fits.intercept) - np.arange(len(costs))).clip(0, len(deviances) - 1)
-        heights = np.maximum(deviances[sizes] - fit.value, self.fits.unit(fit.value))
+        heights = np.maximum(deviances[sizes] - fit.value, self.fits.newton.unit(fit.value))
         return float(max(heights[0], (heights**2 / np.maximum(heights, _EXPECTED_SHARE * costs)).max()))
 
     def _is_separated(self, node: NodeColumns, fit: Quadratic) -> bool:
@@ -188,7 +203,8 @@ class MinorantProof(BestFirst[Node]):
             return False
         columns = np.setdiff1d(fit.at.columns, self.fits.intercept)
         gram = np.kron(node.gram[np.ix_(columns, columns)], np.eye(self.run.problem.n_predictors))
-        return _least_ratio(fit.given(self.fits.intercept, columns).hessian, gram)[0] < _SEPARATING
+        ratios = _ratios(fit.given(self.fits.intercept, columns).hessian, gram)
+        return ratios.least < _SEPARATING * ratios.median
 
     def _unseparated(self, node: NodeColumns, fit: Quadratic) -> tuple[Passes, Quadratic, np.ndarray]:
         """The other rows, the fit to them, and a basis on them of the terms that are in."""
@@ -205,7 +221,7 @@ class MinorantProof(BestFirst[Node]):
         if len(kept) - len(held) != node.rank:
             columns_of_data = np.kron(node.products, np.eye(self.run.problem.n_predictors))
             expansion = self.fits.passes.expansions([fit.at.on(node.all)])[0].given(node.held, node.free)
-            raise _NoMinorantError(self._term_along(node, _least_ratio(expansion.hessian, columns_of_data)[1]))
+            raise _NoMinorantError(self._term_along(node, _ratios(expansion.hessian, columns_of_data).weights))
         if not len(kept):
             raise _NoMinorantError
         cross = whole[np.searchsorted(node.all, kept)]
@@ -220,52 +236,68 @@ class MinorantProof(BestFirst[Node]):
         terms = np.searchsorted(self.run.problem.layout.start, node.free, side="right") - 1
         return int(np.bincount(np.repeat(terms, self.run.problem.n_predictors), weights).argmax())
 
-    def _weak_term(self, node: NodeColumns, minorant: Quadratic, held: np.ndarray) -> int | None:
-        """One in whose direction the minorant has kept much less of the curvature than in others."""
+    def _kept(self, node: NodeColumns, minorant: Quadratic, held: np.ndarray) -> "_Ratios":
+        """The shares of the curvature that a minorant has kept in the free columns."""
         if (expansion := self.fits.expansion) is None:
-            return None
-        whole = expansion.given(node.held, node.free).hessian
-        ratio, weights = _least_ratio(minorant.given(held, node.free).hessian, whole)
-        return self._term_along(node, weights) if ratio < _WEAK else None
+            return _Ratios(1.0, 1.0, np.zeros(0))
+        return _ratios(minorant.given(held, node.free).hessian, expansion.given(node.held, node.free).hessian)
+
+    def _term_to_blame(self, node: NodeColumns, kept: "_Ratios") -> int | None:
+        """One that has kept much less than the others. If all have kept little, only a wide one can be at fault."""
+        if kept.median >= _FAIR:
+            return self._term_along(node, kept.weights) if kept.least < _WEAK * kept.median else None
+        widths = self.run.problem.layout.widths * (np.frombuffer(node.status, np.uint8) == FREE)
+        return int(widths.argmax()) if widths.max() > max(_WIDE * len(node.free), 1) else None
 
     def _fit_rivals(self, node: NodeColumns, minorant: Minorant, held: np.ndarray, budget: float) -> None:
-        fits, problem = self.fits, self.run.problem
+        fits, passes = self.fits, self.fits.passes
         rivals = Rivals(fits, node, minorant.quadratic, held)
         if not rivals.has_true_ranks:
-            raise _NoMinorantError(self._weak_term(node, minorant.quadratic, held))
-        count = (len(fits.basis_of(self.run.best_terms)) + 1) * problem.n_predictors
-        each = _PASSES_PER_RIVAL * work_of_expansion(fits.passes.n_rows, count) + _RIVAL_WORK
+            raise _NoMinorantError(self._term_to_blame(node, self._kept(node, minorant.quadratic, held)))
+        count = len(fits.basis_of(self.run.best_terms)) * self.run.problem.n_predictors
+        fitting = _PASSES_PER_RIVAL * passes.work_of_expansion(count)
+        each = _RIVAL_WORK + (passes.work_of_dual_bound(count) if passes.has_dual_bounds else fitting)
         few = _FEW_RIVALS_WORK + _FEW_RIVALS * self.n_best * each
-        for work, may_ease in ((few, True), (max(few, budget), False)):
-            listing = self._listing(rivals, minorant, work, each)
-            if not listing.is_complete and may_ease and self.n_best > 1 and not self.needs_all:
-                self.n_best = 1
-                listing = self._listing(rivals, minorant, work, each)
-            if listing.is_complete:
-                break
-            fits.offer(terms for terms, *_ in listing.rivals[:_FEW_RIVALS])
-            if (term := self._weak_term(node, minorant.quadratic, held)) is not None or not may_ease:
+        listing = self._listing(rivals, minorant, few, each)
+        if not listing.is_complete and self.n_best > 1 and not self.needs_all:
+            self.n_best = 1
+            listing = self._listing(rivals, minorant, few, each)
+        if not listing.is_complete:
+            fits.offer(terms for terms, _ in listing.rivals[:_FEW_RIVALS])
+            kept = self._kept(node, minorant.quadratic, held)
+            if (term := self._term_to_blame(node, kept)) is not None or kept.median < _FAIR:
                 raise _NoMinorantError(term)
+            listing = self._listing(rivals, minorant, max(few, budget), each)
+        if not listing.is_complete:
+            raise _NoMinorantError
+        last = passes.work + _OVERRUN * max(few, budget)
         for first in range(0, len(listing.rivals), _BATCH):
-            allowances = minorant.allowances(self._deviances(), rivals.least)
-            batch = listing.rivals[first : first + _BATCH]
-            if not fits.offer(terms for terms, size, value in batch if value < allowances[size]):
+            models, sizes = zip(*listing.rivals[first : first + _BATCH], strict=True)
+            passes.spend(_RIVAL_WORK * len(models))
+            if passes.work > last or not fits.offer(fits.may_be_under(models, self._deviances()[list(sizes)])):
                 raise _NoMinorantError
 
     def _listing(self, rivals: Rivals, minorant: Minorant, work: float, each: float) -> Listing:
-        """With this much work for the tree, and as much for the fits at `each` a model."""
+        """With this much work for the fits, at `each` a model."""
         allowances = minorant.allowances(self._deviances(), rivals.least)
-        listing = rivals.listing(allowances, int(min(work / each, _MOST_RIVALS)), work)
+        listing = rivals.listing(allowances, int(min(work / each, _MOST_RIVALS)), work * _TREE_SHARE)
         self._tree_work += listing.work
         return listing
 
 
-def _least_ratio(lower: np.ndarray, upper: np.ndarray) -> tuple[float, np.ndarray]:
-    """The least ratio of two quadratic forms, over the median; and each coefficient's weight in its direction."""
+class _Ratios(NamedTuple):
+    """Of two quadratic forms, over the directions; and each coefficient's weight in the direction of the least."""
+
+    least: float
+    median: float
+    weights: np.ndarray
+
+
+def _ratios(lower: np.ndarray, upper: np.ndarray) -> _Ratios:
     values, vectors = np.linalg.eigh(upper)
-    is_kept = values > 1e-12 * values.max(initial=0)
+    is_kept = values > _FLAT * values.max(initial=0)
     if not is_kept.any():
-        return 1.0, np.zeros(0)
+        return _Ratios(1.0, 1.0, np.zeros(0))
     axes = vectors[:, is_kept] / np.sqrt(values[is_kept])
     ratios, turn = np.linalg.eigh(axes.T @ lower @ axes)
-    return float(ratios[0] / max(np.median(ratios), 1e-200)), (axes @ turn[:, 0]) ** 2 * upper.diagonal()
+    return _Ratios(float(ratios[0]), float(np.median(ratios)), (axes @ turn[:, 0]) ** 2 * upper.diagonal())

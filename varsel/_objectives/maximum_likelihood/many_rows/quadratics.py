@@ -49,8 +49,12 @@ class Point(NamedTuple):
     def on(self, columns: np.ndarray) -> "Point":
         """With zeros for the columns that it lacks."""
         coefficients = np.zeros((len(columns), self.coefficients.shape[1]))
-        coefficients[np.isin(columns, self.columns)] = self.coefficients[np.isin(self.columns, columns)]
+        places, own = np.nonzero(columns[:, None] == self.columns)
+        coefficients[places] = self.coefficients[own]
         return Point(columns, coefficients)
+
+    def without_zeros(self) -> "Point":
+        return self.on(self.columns[self.coefficients.any(axis=1)])
 
     def moved(self, step: np.ndarray) -> "Point":
         return Point(self.columns, self.coefficients + step.reshape(self.coefficients.shape))

@@ -61,8 +61,8 @@ class NodeColumns:
 
 
 class Listing(NamedTuple):
-    # With the size of each and its value of the quadratic, those that are furthest under their allowances first.
-    rivals: list[tuple[Terms, int, float]]
+    # With the size of each, those that are furthest under their allowances first.
+    rivals: list[tuple[Terms, int]]
     is_complete: bool
     work: float
 
@@ -79,8 +79,8 @@ class Rivals:
         self.has_true_ranks = node.rank is not None and ranks == [len(inner), node.rank * n_predictors]
         spanning = node.free[independent(node.products, node.rank or 0)]
         least = quadratic.on(spanning).minimum()[1]
-        self.total = 2 * (quadratic.value - least) + fits.unit(fits.objective.total)
-        self.margin = _ROUNDING * self.total + fits.tolerance(fits.objective.total)
+        self.total = 2 * (quadratic.value - least) + fits.newton.unit(fits.objective.total)
+        self.margin = _ROUNDING * self.total + fits.newton.tolerance(fits.objective.total)
         self.least = least - self.margin
 
     def listing(self, allowances: np.ndarray, most: int, budget: float) -> Listing:
@@ -93,11 +93,7 @@ class Rivals:
         bound, left = LeastSquaresBound(tree, False), [root(core)._replace(status=self.node.status)]
         while left and bound.work < budget and not (pool.last_score < 0 or run.halt.is_set()):
             left = tree.explore(bound, left, min(2 * bound.work + _FIRST_QUOTA, budget), math.inf)
-        rivals = [
-            (terms, size // n_predictors, self.quadratic.value - (1 - share) * self.total - self.margin)
-            for terms, size, share, score in pool.best()
-            if score < 0
-        ]
+        rivals = [(terms, size // n_predictors) for terms, size, _, score in pool.best() if score < 0]
         return Listing(rivals, not (left or len(rivals) > most or run.halt.is_set()), bound.work)
 
     def _core(self, thresholds: np.ndarray) -> CoreProblem:

@@ -7,13 +7,14 @@ import numpy as np
 
 from varsel._objectives.maximum_likelihood.expansions import swept_expansion
 from varsel._objectives.maximum_likelihood.many_rows.fits import Fits, Terms
-from varsel._objectives.maximum_likelihood.many_rows.passes import HaltedError, Passes
+from varsel._objectives.maximum_likelihood.many_rows.passes import Passes
 from varsel._objectives.maximum_likelihood.many_rows.proof import MinorantProof
 from varsel._objectives.maximum_likelihood.many_rows.quadratics import Quadratic, coefficients_of
 from varsel._problem.fitting import ModelFitter
 from varsel._problem.problem import Problem
 from varsel._search.running.run import Run, SearchReport
 from varsel._search.subsets.subset_search import SubsetSearch
+from varsel._support.deadline import Halted, whatever_the_time
 
 # The winner settles within a few expansions, unless they lead round a long circle.
 _MOST_EXPANSIONS = 10
@@ -31,16 +32,17 @@ class SearchByPasses:
 
     def search(self, method: SubsetSearch) -> SearchReport:
         """Another call goes on from the last expansion."""
-        with suppress(HaltedError):
+        with suppress(Halted):
             return self._search(method)
         if self.run.best is None:
-            self.run.pool.put(*ModelFitter(self.run.problem, ())(()))
+            with whatever_the_time():
+                self.run.pool.put(*ModelFitter(self.run.problem, ())(()))
         return SearchReport()
 
     def prove(self, budget: float, tolerance: float = 0.0, needs_all: bool = False) -> SearchReport:
         """Unless it `needs_all` the n_best models, it proves only the best if they would take much longer."""
         proof = MinorantProof(self.fits, tolerance, needs_all)
-        with suppress(HaltedError):
+        with suppress(Halted):
             proof.advance(budget, lambda: not proof.is_stuck)
         return proof.report()
 
@@ -72,12 +74,14 @@ class SearchByPasses:
         fits = self.fits
         if (fit := fits.known.get(model)) is None or fits.expansion is None:
             return False
-        return abs(fits.expansion.on(fit.at.columns).minimum()[1] - fit.value) <= _FORETOLD * fits.unit(fit.value)
+        return abs(fits.expansion.on(fit.at.columns).minimum()[1] - fit.value) <= _FORETOLD * fits.newton.unit(
+            fit.value
+        )
 
     def _expand(self, model: Terms) -> None:
         fits = self.fits
         columns = np.append(np.arange(fits.passes.n_columns), fits.intercept)
-        point = fits.empty(columns) if (fit := fits.known.get(model)) is None else fit.at.on(columns)
+        point = fits.newton.empty(columns) if (fit := fits.known.get(model)) is None else fit.at.on(columns)
         fits.expansion = fits.passes.expansions([point])[0]
 
     def _least_squares(self) -> Problem:
@@ -90,6 +94,6 @@ class SearchByPasses:
         quadratic = Quadratic(expansion.at, expansion.value, expansion.score, hessian).given(fits.intercept, columns)
         # It is raised enough to stay positive where it promises more than a perfect fit.
         total = 2 * (quadratic.value - quadratic.minimum()[1]) + problem.objective.total
-        slope = total / fits.unit(expansion.value)
+        slope = total / fits.newton.unit(expansion.value)
         objective = swept_expansion(problem.objective, quadratic.hessian, quadratic.score, total, slope)
         return problem.approximated_by(objective)
