@@ -7,6 +7,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from family_samples import RESPONSES, sample
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from likelihoods import FAMILIES, with_response
@@ -16,7 +17,8 @@ from scipy import sparse
 import varsel
 from varsel._core.pool import Pool
 from varsel._families.curvature import kept_curvature
-from varsel._objectives.maximum_likelihood.many_rows import in_memory, proof
+from varsel._objectives.maximum_likelihood import fit as final_fit
+from varsel._objectives.maximum_likelihood.many_rows import in_memory, maximum, proof
 from varsel._objectives.maximum_likelihood.many_rows.rivals import IN, OUT
 from varsel._options.options import Options
 from varsel._pipeline import prepare
@@ -108,6 +110,7 @@ def check(seed, family, link=None):
         if random.random() < 0.3:  # so few rivals may be listed that it has to branch or give up
             patch.setattr(proof, "_MOST_RIVALS", 6)
             patch.setattr(proof, "_WEAK", 2.0)
+            patch.setattr(proof, "_FAIR", 0.0)
         by_passes, tolerance = problem.objective.search_by_passes(run), random.choice([0, 0, 0, 2.0])
         if random.random() < 0.5:
             by_passes.search(Tabu(0.01))
@@ -190,6 +193,33 @@ def test_a_level_that_separates_does_not_end_the_proof(by_passes_alone, monkeypa
     assert fit.proven
     assert ("g" in fit.selected) == effect
     assert fit.models["score"].tolist() == pytest.approx(expected.models["score"].tolist(), abs=1e-4)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson", "gamma", "multinomial", "quasibinomial"])
+@pytest.mark.parametrize("extra", [{}, {"ridge": 5.0}, {"weights": "w", "offset": "o"}])
+@pytest.mark.parametrize("side", ["a + I(b + 100) + g", "0 + a + b"])
+def test_the_final_fit_by_passes_is_the_usual_one(monkeypatch, family, extra, side):
+    def fit():
+        options = {"family": family, "include": side.removeprefix("0 + ").replace("b + 1", "b+1").split(" + "), **extra}
+        return quietly(varsel.select, f"{RESPONSES[family]} ~ {side}", sample(), **options)
+
+    usual = fit()
+    monkeypatch.setattr(maximum, "_MANY_ROWS", 0)
+    monkeypatch.setattr(in_memory, "_MOST_ROWS", 70)
+    monkeypatch.delattr(final_fit, "_maximum")
+    found = fit()
+    assert found.score == pytest.approx(usual.score, rel=1e-12)
+    for name in ("params", "unscaled_covariance", "centre", "centre_variance"):
+        expected = getattr(usual._record.estimates, name)
+        assert getattr(found._record.estimates, name) == pytest.approx(expected, rel=1e-8, abs=1e-10)
+
+
+def test_the_final_fit_by_passes_leaves_a_separation_to_the_usual_one(monkeypatch):
+    monkeypatch.setattr(maximum, "_MANY_ROWS", 0)
+    X, y = logistic(500, 2)
+    X[:, 1] = y & (np.arange(500) < 20)
+    with pytest.warns(varsel.SeparationWarning, match="x1"):
+        varsel.select_arrays(X, y, family="binomial", include=[0, 1])
 
 
 def test_a_pass_can_be_sent_to_another_process(monkeypatch):
