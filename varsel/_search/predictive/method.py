@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from varsel._search.predictive.averaging import average
 from varsel._search.predictive.chains import UNKNOWN_ERROR
 from varsel._search.running.run import PosteriorMeans, Run, SearchReport
 from varsel._search.subsets.auto import Auto
+from varsel._search.subsets.by_passes import search_by_passes
 from varsel._search.subsets.tabu import Tabu
 from varsel._support.checks import check_number
 from varsel._support.deadline import Halted, whatever_the_time
@@ -33,6 +35,11 @@ _NOTE = (
 )
 
 
+def _search_lightly(effort: float, run: Run) -> SearchReport:
+    by_passes = search_by_passes(run)
+    return Tabu(effort)._search(run) if by_passes is None else by_passes.search(Tabu(effort))
+
+
 def _select(run: Run, inclusion: np.ndarray, start: Sequence[int]) -> None:
     """Keep the terms that are all but certain, if they fit, and let the criterion choose among the next."""
     problem, layout = run.problem, run.problem.layout
@@ -42,7 +49,7 @@ def _select(run: Run, inclusion: np.ndarray, start: Sequence[int]) -> None:
         problem = replace(problem, layout=replace(layout, forced=layout.closure(fitter(certain).terms)))
     count = int(np.sum(inclusion > 0.5)) + _RUNNERS_UP + problem.min_size
     probable = np.argsort(-inclusion, kind="stable")[:count].tolist()
-    replace(run, problem=problem).within(layout.closure([*probable, *start]), Tabu(_FINISH)._search)
+    replace(run, problem=problem).within(layout.closure([*probable, *start]), partial(_search_lightly, _FINISH))
 
 
 def _within_the_best(run: Run) -> PosteriorMeans:
@@ -105,9 +112,9 @@ class Predictive(Method):
     def _search(self, run: Run) -> SearchReport:
         problem, run = run.problem, replace(run, remote=None)
         start, warnings = run.on(problem), list[str]()
-        first_search = Tabu(_START) if problem.products.can_form() else Auto(_START)
+        first_search = partial(_search_lightly, _START) if problem.products.can_form() else Auto(_START)._search
         with suppress(Halted):
-            first_search._search(start)
+            first_search(start)
         run.status.stage, run.status.done = "sampling", None
         try:
             means, settled = average(run, start.best_terms, self.effort)

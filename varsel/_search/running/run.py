@@ -12,7 +12,7 @@ import numpy as np
 from varsel._core.pool import Pool
 from varsel._core.problem import CoreProblem
 from varsel._core.support import Halt
-from varsel._problem.columns import Columns
+from varsel._problem.columns import PANEL_CELLS, Columns, slices
 from varsel._problem.fitting import Fitted
 from varsel._problem.problem import Problem
 from varsel._support.executors import spread
@@ -187,6 +187,9 @@ class PosteriorMeans(NamedTuple):
     centre: float
 
     def predictor(self, data: Columns) -> np.ndarray:
+        if isinstance(data.matrix, np.ndarray) and data.matrix.flags.c_contiguous:
+            bands = slices(0, data.n_rows, PANEL_CELLS // max(data.n_columns, 1))
+            return self.centre + np.concatenate([data.centred(slice(None), rows) @ self.coefficients for rows in bands])
         parts = (data.centred(span) @ self.coefficients[span] for span in data.spans())
         return sum(parts, np.full(data.n_rows, self.centre))
 
