@@ -32,9 +32,9 @@ def select(formula: str, data: Any, **options: Any) -> Result:
     formula : str
         The response and the candidate terms, written as in R: ``"y ~ ."`` for all other columns, or
         ``"log(y) ~ (a + b + c)^2 + poly(x, 2)"``.
-    data : table or path
+    data : table, path or Imputed
         A pandas, polars or pyarrow table, a dict of columns, or the path of a file that `read_table` can read. Columns
-        of text or categories are factors. The data are not changed.
+        of text or categories are factors. The data are not changed. `Imputed` holds several imputations of a table.
 
     Returns
     -------

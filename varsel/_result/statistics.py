@@ -241,7 +241,7 @@ class Statistics:
 
     @property
     def nobs(self) -> int:
-        """The number of rows that were used: those that are complete and have a positive weight."""
+        """The number of rows that were used: those that are complete or imputed, and have a positive weight."""
         return self._estimates.nobs
 
     @property
