@@ -49,7 +49,8 @@ def _search_near_best(run: Run) -> None:
 def _begin(run: Run, proof: Proof, effort: float) -> bool:
     """Return whether the proof has finished."""
     finished = proof.advance(effort * policy.RIDGE_FIRST_TRY)
-    _search_near_best(run)
+    if not finished or run.pool.n_best > 1:
+        _search_near_best(run)
     return finished
 
 
