@@ -6,6 +6,7 @@ from problems import quietly
 from scipy import sparse
 
 import varsel
+from varsel._objectives.maximum_likelihood import sparse_maximum
 from varsel._problem import columns
 
 FAMILIES = ["gaussian", "binomial", "poisson", "gamma", "cox"]
@@ -15,6 +16,7 @@ FAMILIES = ["gaussian", "binomial", "poisson", "gamma", "cox"]
 def _few_columns_are_many(monkeypatch):
     monkeypatch.setattr(columns, "_MANY_SPARSE", 1)
     monkeypatch.setattr(columns, "_MOST_FILLED", 1)
+    monkeypatch.setattr(sparse_maximum, "_MANY_COLUMNS", 1)
 
 
 def counts(family, n=300, p=25, seed=0):
@@ -101,3 +103,15 @@ def test_sparse_columns_are_filled_in_only_for_the_chosen_model(monkeypatch):
     monkeypatch.setattr(columns.Columns, "centred", watched)
     fit = quietly(varsel.select_arrays, sparse.csc_array(X), y, family="binomial", method=varsel.Lasso("lambda.1se"))
     assert max(widths) <= len(fit.selected) < 50
+
+
+@pytest.mark.parametrize(
+    ("family", "link"), [("binomial", "probit"), ("quasipoisson", None), ("negative_binomial", None), ("ordinal", None)]
+)
+def test_the_final_fit_with_an_aliased_column_equals_that_of_dense_columns(family, link):
+    X, y = counts("binomial" if link else "poisson", p=6)
+    X[:, 5], y = X[:, 3] + X[:, 4], np.minimum(y, 3) if family == "ordinal" else y
+    dense, kept_sparse = both(X, y, family=family, link=link, include=[f"x{j}" for j in range(6)])
+    np.testing.assert_allclose(kept_sparse.params, dense.params, rtol=1e-6)
+    np.testing.assert_allclose(kept_sparse.bse, dense.bse, rtol=1e-6)
+    np.testing.assert_allclose(kept_sparse.predict(X[:5]), dense.predict(X[:5]), rtol=1e-6)

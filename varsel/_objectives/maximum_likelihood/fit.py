@@ -6,6 +6,7 @@ from varsel._families.estimates import Estimates, linear_predictor
 from varsel._families.likelihood import Likelihood, fitter_values
 from varsel._objectives.least_squares.fit import centred_design, independent_columns
 from varsel._objectives.maximum_likelihood.many_rows.maximum import Maximum, maximum_by_passes
+from varsel._objectives.maximum_likelihood.sparse_maximum import sparse_maximum
 from varsel._problem.objective import Fit
 from varsel._problem.whitening import whitening_for_rank
 from varsel._support.deadline import stoppable
@@ -72,7 +73,9 @@ def _maximum(columns: np.ndarray, likelihood: Likelihood, centred: bool, rank: i
     )
 
 
-def maximise(columns: np.ndarray, likelihood: Likelihood, centred: bool, rank: int, ridge: float) -> Fit:
+def maximise(
+    columns: np.ndarray, likelihood: Likelihood, centred: bool, rank: int, ridge: float, mostly_zero: bool = False
+) -> Fit:
     """`centred` tells whether the columns were coded beside an intercept; `rank` is as for `least_squares`."""
     family, response, intercept, K = (
         likelihood.family,
@@ -81,7 +84,8 @@ def maximise(columns: np.ndarray, likelihood: Likelihood, centred: bool, rank: i
         likelihood.n_predictors,
     )
     arguments = columns, likelihood, centred, rank, ridge
-    maximum = maximum_by_passes(*arguments) or _maximum(*arguments)
+    maximum = sparse_maximum(columns, likelihood, centred, ridge) if mostly_zero else None
+    maximum = maximum or maximum_by_passes(*arguments) or _maximum(*arguments)
     kept, predictor, information = maximum.kept, maximum.predictor, maximum.information
     (n, k), own = (len(columns), len(kept)), slice(not intercept, None)
     columns = columns if k == columns.shape[1] else columns[:, kept]

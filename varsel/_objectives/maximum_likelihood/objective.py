@@ -163,7 +163,7 @@ class MaximumLikelihood(Objective):
         return self.unstacked(np.array(fitter.coefficients())) @ values[:, : self.columns.n_rows]
 
     def fit(self, columns: np.ndarray, rank: int) -> Fit:
-        return maximise(columns, self.likelihood, self.columns.intercept, rank, self.ridge)
+        return maximise(columns, self.likelihood, self.columns.intercept, rank, self.ridge, self.columns.stay_sparse)
 
     def remark(self, fit: Fit, notes: Notes) -> None:
         self.family.remark(fit.estimates, self.likelihood.response, notes)
