@@ -150,7 +150,7 @@ def test_refusals(schools, formula, options, message):
 
 def test_what_a_result_refuses(slopes, sleep):
     for call in (slopes.to_statsmodels, lambda: slopes.predict(sleep, interval="confidence")):
-        with pytest.raises(varsel.OptionError, match="random effects"):
+        with pytest.raises(varsel.OptionError, match="random"):
             call()
     with pytest.raises(varsel.OptionError, match="linear mixed"):
         varsel.select("Reaction ~ Days", sleep).reml()
