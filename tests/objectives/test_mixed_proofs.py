@@ -50,6 +50,13 @@ def test_several_variances(kind):
     assert_ranks_as(select(data, kind, candidates, n_best=2), bic_of_every_model(data, candidates, KINDS[kind][1]))
 
 
+@pytest.mark.parametrize("seed", [1071, 1097])
+def test_correlated_effects_with_several_maxima(seed):
+    data, candidates = awkward(seed, 2), ["x0", "x1"]
+    scores = bic_of_every_model(data, candidates, KINDS["correlated"][1], data["w"].to_numpy())
+    assert_ranks_as(select(data, "correlated", candidates, weights="w", n_best=3), scores)
+
+
 def two_maxima():
     """x's effect within the groups opposes that between them, so the likelihood peaks at a small and a large ratio."""
     random, data = np.random.default_rng(3), awkward(0, 2)

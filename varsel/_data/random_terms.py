@@ -156,7 +156,7 @@ def _is_constant_within(groups: np.ndarray, column: np.ndarray) -> bool:
 
 def _first_dependent(columns: np.ndarray) -> int | None:
     pivots = np.zeros(columns.shape[1])
-    pivots[: len(columns)] = np.abs(np.linalg.qr(columns, mode="r").diagonal())
+    pivots[: len(columns)] = np.abs(np.diagonal(np.asarray(np.linalg.qr(columns, mode="r"))))
     dependent = np.flatnonzero(pivots <= _DEPENDENT * np.linalg.norm(columns, axis=0))
     return int(dependent[0]) if len(dependent) else None
 

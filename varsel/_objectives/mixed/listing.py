@@ -12,6 +12,7 @@ from varsel._core.pool import Pool
 from varsel._core.problem import CoreProblem
 from varsel._core.support import Halt
 from varsel._core.tree import Tree, root
+from varsel._objectives.least_squares.proof import bounding_problem
 from varsel._problem.crossproducts import padded
 from varsel._problem.problem import Problem
 
@@ -65,6 +66,6 @@ def list_models(
     )
     pool = Pool(core, most)
     tree = Tree(core, np.where(shares > 0, shares, -math.inf).tolist(), False, 0.0, pool, halt)
-    bound = LeastSquaresBound(tree, problem.can_saturate)
+    bound = LeastSquaresBound(tree, problem.can_saturate, bounding_problem(core, problem.can_saturate, halt))
     left = tree.explore(bound, [root(core)], quota, math.inf)
     return Listing([terms for terms, *_, score in pool.best() if score < 0], not left, pool.last_score < 0, bound.work)

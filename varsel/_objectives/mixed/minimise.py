@@ -28,6 +28,9 @@ _NEAR_ZERO = 1e-3
 _ROUNDING = 1e-9
 # The distance between the points of a scan: a factor of about four in a large variance.
 _SCAN_STEP = 0.7
+# The directions in which singular covariances are scanned, and their sizes relative to the one that was found.
+_ANGLES = (np.arange(12) + 0.5) * np.pi / 12
+_SIZES = (0.2, 1.0, 5.0)
 _MOST_STEPS = 200
 _MOST_HALVINGS = 12
 
@@ -117,5 +120,34 @@ def lowest_minimum(function: Function, start: np.ndarray, parameters: Parameters
     starts = _other_valleys(function, found, parameters)
     for other in starts:
         if (rival := local_minimum(function, other, parameters)).value < found.value - _ROUNDING:
+            found = rival
+    return found
+
+
+def _other_shapes(function: Function, found: Minimum, parameters: Parameters) -> list[np.ndarray]:
+    """For each term with correlations: a round covariance, and the singular ones in the directions that fit best."""
+    covariances, starts = [root @ root.T for root in parameters.roots(found.point)], []
+
+    def with_term(term: int, covariance: np.ndarray) -> np.ndarray:
+        return parameters.point_of([*covariances[:term], covariance, *covariances[term + 1 :]])
+
+    for term, width in enumerate(parameters.widths):
+        size, axes = max(float(np.trace(covariances[term])), 1.0), np.eye(width)
+        if width > 1:
+            starts.append(with_term(term, size / width * axes))
+        for first, second in combinations(axes, 2):
+            lines = (np.cos(angle) * first + np.sin(angle) * second for angle in _ANGLES)
+            rays = ([with_term(term, factor * size * np.outer(line, line)) for factor in _SIZES] for line in lines)
+            best = [min((Minimum(point, function(point)) for point in ray), key=lambda own: own.value) for ray in rays]
+            values = np.array([own.value for own in best])
+            is_dip = (values <= np.roll(values, 1)) & (values < np.roll(values, -1))
+            starts += [best[place].point for place in np.flatnonzero(is_dip)]
+    return starts
+
+
+def lowest_of_any_shape(function: Function, found: Minimum, parameters: Parameters) -> Minimum:
+    """Among few groups, correlated effects often have several minima, most of them with a perfect correlation."""
+    for start in _other_shapes(function, found, parameters):
+        if (rival := local_minimum(function, start, parameters)).value < found.value - _ROUNDING:
             found = rival
     return found

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -33,6 +34,7 @@ from varsel._problem.crossproducts import CrossProducts, padded
 from varsel._problem.objective import Counts, Fit, Objective, Trait, traits_of
 from varsel._search.running.run import Run
 from varsel._search.subsets.rounds import Proof
+from varsel._support.deadline import Halted, in_time
 from varsel._support.errors import ConvergenceWarning, DataError, Notes
 
 # Boxes multiply about tenfold with each variance. So many are always proven that way.
@@ -40,7 +42,7 @@ _FEW_VARIANCES = 2
 # So is one more, if a factor takes no more work than this.
 _CHEAP_FACTOR = 1e7
 # Each fit of a search scans for other maxima up to this work for an evaluation, if boxes will find them anyway.
-_SCAN_BEFORE_BOXES = 1e5
+_SCAN_BEFORE_BOXES = 2e4
 # Fits start from the variances of the model with all the columns, if it has no more than this many.
 _MOST_COLUMNS_FOR_START = 300
 # A fit takes about this many evaluations for each parameter.
@@ -77,7 +79,8 @@ class MixedModel(LeastSquares):
         alone = Profile(covariance, sums.some(np.array([*range(first), -1])))
         point, empty, _ = alone.minimum(_FIRST_START * covariance.parameters.on_diagonal, is_quick_to_scan(covariance))
         if is_formed and 0 < columns.n_columns <= min(_MOST_COLUMNS_FOR_START, n_free_rows / 2):
-            point = Profile(covariance, sums).minimum(point, scans=False).point
+            with in_time(), suppress(Halted):
+                point = Profile(covariance, sums).minimum(point, scans=False).point
         return replace(self, empty=empty, start=point, known_sums=sums if is_formed else None, better_starts=[])
 
     @property

@@ -43,7 +43,8 @@ class Parameters:
         parts = []
         for covariance, entries in zip(covariances, self._entries, strict=True):
             values, vectors = np.linalg.eigh(covariance)
-            parts.append(np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T, mode="r").T[entries])
+            upper = np.asarray(np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T, mode="r"))
+            parts.append(upper.T[entries])
         return np.asarray(np.clip(np.arcsinh(np.concatenate(parts)), -self.limit, self.limit))
 
     def is_at_limit(self, point: np.ndarray) -> bool:

@@ -13,13 +13,16 @@ import numpy as np
 
 from varsel._core.submodels import residual_sum
 from varsel._objectives.mixed.covariance import Covariance, Sums
-from varsel._objectives.mixed.minimise import Minimum, local_minimum, lowest_minimum
+from varsel._objectives.mixed.minimise import Minimum, local_minimum, lowest_minimum, lowest_of_any_shape
 from varsel._problem.columns import Columns
+from varsel._support.deadline import checkpoint
 
 # Less than this share of the response's sum of squares is rounding.
 _LEAST_SHARE = 1e-15
 # From this many columns on, LAPACK's factor is the quicker.
 _MANY_COLUMNS = 50
+# With more groups than this, a maximum at which no covariance is singular is not checked against other shapes.
+_FEW_GROUPS = 50
 # What Python adds to the work of one evaluation, and of each matrix that it has to factorise for it.
 OVERHEAD = 2e5
 # A scan takes dozens of factors. It is made for one fit, or for those that a proof rests on, up to this work for each.
@@ -70,6 +73,7 @@ class Profile:
     def __call__(self, point: np.ndarray) -> float:
         """-2 log-likelihood, up to a constant."""
         self.n_evaluations += 1
+        checkpoint(work_of_evaluation(self.covariance, len(self._columns)))
         factor = self.covariance.factor(point)
         if factor.log_determinant == math.inf:
             return math.inf
@@ -79,7 +83,13 @@ class Profile:
 
     def minimum(self, start: np.ndarray, scans: bool) -> Minimum:
         """Unless it `scans` for other minima, the nearest."""
-        return (lowest_minimum if scans else local_minimum)(self, start, self.covariance.parameters)
+        parameters = self.covariance.parameters
+        if not scans:
+            return local_minimum(self, start, parameters)
+        found = lowest_minimum(self, start, parameters)
+        if min(self.covariance.n_groups) > _FEW_GROUPS and found.point[parameters.on_diagonal].all():
+            return found
+        return lowest_of_any_shape(self, found, parameters)
 
     def at(self, point: np.ndarray) -> "Regression":
         return Regression(self.covariance.factor(point).cross_products(self.sums))

@@ -5,13 +5,15 @@ box is then split for as long as it has rivals whose bounds are below their own 
 """
 
 import math
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from varsel._core.least_squares_bound import LeastSquaresBound
 from varsel._core.state import State
 from varsel._core.submodels import independent_columns
-from varsel._core.tree import Bound
 from varsel._objectives.maximum_likelihood.proof import NO_PROOF
 from varsel._objectives.mixed.corners import Corner, Corners, point_of, with_signs
 from varsel._objectives.mixed.listing import list_models
@@ -60,7 +62,9 @@ class VarianceProof(Proof):
     def __init__(
         self, run: Run, scorer: Scorer, better_starts: list[np.ndarray], each_size: bool, tolerance: float
     ) -> None:
-        super().__init__(run, Bound, each_size=each_size, tolerance=tolerance)
+        super().__init__(
+            run, partial(LeastSquaresBound, can_saturate=run.can_saturate), each_size=each_size, tolerance=tolerance
+        )
         self._scorer, self._submodels, self._better_starts = scorer, scorer.submodels, better_starts
         self._covariance, self._state = scorer.submodels.covariance, State(run.core)
         self._corners, self._most = Corners(self._covariance), _MOST_RIVALS + run.pool.n_best
@@ -180,7 +184,7 @@ class VarianceProof(Proof):
         signs = np.append(np.zeros(self._submodels.first), signs[list(self._full)])
         return with_signs(centre, corners, self._submodels.places(self._full), signs)
 
-    def _rival(self, terms: tuple[int, ...]) -> Rival:
+    def _rival(self, terms: Sequence[int]) -> Rival:
         self._state.load(terms)
         self._state.shed()
         return Rival(self._state.terms(), independent_columns(self._state))

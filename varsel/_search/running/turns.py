@@ -15,6 +15,8 @@ from varsel._support.deadline import Halted, whatever_the_time
 
 # They nearly always agree within three.
 _MOST_TURNS = 10
+# The best of each size get their true scores up to this size, or twice the chosen one. Larger ones are slow to fit.
+_LISTED_SIZES = 20
 _NOTE = "The method ran at the variances of {}. The scores are those of each model at its own variances."
 
 
@@ -37,7 +39,9 @@ def search(method: Method, run: Run) -> SearchReport:
 
 def _with_true_scores(run: Run, inner: Run, report: SearchReport) -> SearchReport:
     """A shrunken or averaged fit belongs to the model that the method chose, so no other may take its place."""
-    listed = list(dict.fromkeys(terms for terms, *_ in inner.pool.best() + inner.pool.best_by_size()))
+    largest = max(_LISTED_SIZES, 2 * inner.best.size if inner.best else 0)
+    by_size = [terms for terms, size, *_ in inner.pool.best_by_size() if size <= largest]
+    listed = list(dict.fromkeys([terms for terms, *_ in inner.pool.best()] + by_size))
     nested = [model.terms for model in report.survivors.nested] if report.survivors else []
     with whatever_the_time():  # the first is the model that will be returned
         fitter = ModelFitter(run.problem, {term for terms in listed + nested for term in terms})
