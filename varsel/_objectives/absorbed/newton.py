@@ -8,6 +8,7 @@ import numpy as np
 
 from varsel._families.likelihood import Likelihood
 from varsel._objectives.absorbed.projection import Factors, Projection
+from varsel._objectives.maximum_likelihood.fit import inverse_of
 
 # A fit has converged when a step promises less deviance than this for each row, and this much more.
 _TOLERANCE_PER_ROW, _TOLERANCE = 1e-13, 2e-10
@@ -21,8 +22,6 @@ _QUICK = 0.03
 _ROUNDING = 1e-11
 # In the curvature no row's mean is less than this, so that the projection stays accurate under separation.
 _LEAST_MEAN = 1e-9
-# A scaled information matrix has no curvature in the directions whose eigenvalues are under this.
-_FLAT = 1e-15
 
 
 class Counts:
@@ -59,13 +58,6 @@ class Counts:
         return predictor
 
 
-def inverse_of(information: np.ndarray) -> np.ndarray:
-    """A direction without curvature, as under separation, gets a very large variance."""
-    units = 1 / np.sqrt(np.maximum(information.diagonal(), np.finfo(float).tiny ** 0.5))
-    values, vectors = np.linalg.eigh(information * np.outer(units, units))
-    return (vectors / np.maximum(values, _FLAT)) @ vectors.T * np.outer(units, units)
-
-
 class Quadratic:
     """The second derivatives at some means. `columns` are the residuals from the effects under those weights."""
 
@@ -84,7 +76,8 @@ class Quadratic:
 
     @cached_property
     def inverse(self) -> np.ndarray:
-        return inverse_of(self.information)
+        units = 1 / np.sqrt(np.maximum(self.information.diagonal(), np.finfo(float).tiny ** 0.5))
+        return inverse_of(self.information * np.outer(units, units)) * np.outer(units, units)
 
     def working_residuals(self, scores: np.ndarray) -> np.ndarray:
         weights = self.projection.weights
