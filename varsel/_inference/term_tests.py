@@ -80,6 +80,8 @@ class _Model:
             statistic, errors = statistic / design_effect, errors * math.sqrt(design_effect)
             # Satterthwaite's, for the model's own variance plus the excess that the groups show.
             df = design_effect**2 / (1 / df + (design_effect - 1) ** 2 / self._jackknife_df)
+            if self.resampler.design.sample.dependence:  # a small excess is then more likely to be chance than truth
+                df = min(df, self._jackknife_df)
 
         pvalue = float(f_tail(max(statistic, 0.0) / len(b), len(b), df))
         if own.sum() > 1 or len(b) > 1:
