@@ -18,7 +18,7 @@ import varsel
 from varsel._core.pool import Pool
 from varsel._families.curvature import kept_curvature
 from varsel._objectives.maximum_likelihood import fit as final_fit
-from varsel._objectives.maximum_likelihood.many_rows import in_memory, maximum, proof
+from varsel._objectives.maximum_likelihood.many_rows import in_memory, maximum, proof, weak_terms
 from varsel._objectives.maximum_likelihood.many_rows.rivals import IN, OUT
 from varsel._options.options import Options
 from varsel._pipeline import prepare
@@ -109,8 +109,8 @@ def check(seed, family, link=None):
         patch.setattr(proof.MinorantProof, "_fit_rivals", checking_the_minorant)
         if random.random() < 0.3:  # so few rivals may be listed that it has to branch or give up
             patch.setattr(proof, "_MOST_RIVALS", 6)
-            patch.setattr(proof, "_WEAK", 2.0)
-            patch.setattr(proof, "_FAIR", 0.0)
+            patch.setattr(weak_terms, "_WEAK", 2.0)
+            patch.setattr(weak_terms, "_FAIR", 0.0)
         by_passes, tolerance = problem.objective.search_by_passes(run), random.choice([0, 0, 0, 2.0])
         if random.random() < 0.5:
             by_passes.search(Tabu(0.01))

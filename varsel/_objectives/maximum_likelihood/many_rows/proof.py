@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from varsel._core.tree import root
-from varsel._families.curvature import is_sum_over_rows, keeps_curvature
+from varsel._families.curvature import keeps_curvature
 from varsel._objectives.maximum_likelihood.many_rows.fits import Fits
 from varsel._objectives.maximum_likelihood.many_rows.minorant import Ellipsoid, Minorant
 from varsel._objectives.maximum_likelihood.many_rows.passes import Passes, Unseparated
@@ -24,6 +24,7 @@ from varsel._objectives.maximum_likelihood.many_rows.rivals import (
     Rivals,
     clear_rank,
 )
+from varsel._objectives.maximum_likelihood.many_rows.weak_terms import is_separated, kept_by, separating_term
 from varsel._search.running.run import SearchReport
 from varsel._search.subsets.rounds import ONLY_THE_BEST, BestFirst
 
@@ -35,18 +36,6 @@ _FIT_MARGIN = 10
 _MOST_TRIES = 7
 # A minorant is expected to keep at least this share of what dropping a term costs.
 _EXPECTED_SHARE = 0.6
-# A direction with less than this share of the usual curvature is taken for a separation.
-_SEPARATING = 1e-3
-# A term is worth branching on if the minorant keeps less than this share of the usual part of its curvature.
-_WEAK = 0.7
-# No branch helps a minorant whose usual part is under this,
-_FAIR = 0.35
-# unless the term has this share of the free columns, as a factor with many rare levels may.
-_WIDE = 0.1
-# Under this, it is not worth setting separated rows aside.
-_HOPELESS = 0.2
-# A direction with less than this share of the largest curvature is an alias.
-_FLAT = 1e-12
 # Fitting rivals may take this much work before a branch, or a proof of the best model alone, is preferred.
 _FEW_RIVALS_WORK = 1e9
 # That many are always few, for each model that is to be proven.
@@ -170,9 +159,9 @@ class MinorantProof(BestFirst[Node]):
             if not self._raise_floor(node, fit.minimum()[1]):
                 return None
             ellipsoid.fit = fit
-            if self._is_separated(node, fit):
-                if ellipsoid.quadratic and (kept := self._kept(node, ellipsoid.quadratic, held)).median < _HOPELESS:
-                    raise _NoMinorantError(self._term_to_blame(node, kept))
+            if is_separated(fits, node, fit):
+                if ellipsoid.quadratic and (kept := kept_by(fits, node, ellipsoid.quadratic, held)).is_hopeless:
+                    raise _NoMinorantError(kept.term_to_blame())
                 passes, fit, held = self._unseparated(node, fit)
                 ellipsoid = Ellipsoid(passes, fit, self._rise(node, fit, touching))
         for _ in range(_MOST_TRIES):
@@ -180,7 +169,7 @@ class MinorantProof(BestFirst[Node]):
                 minorant = ellipsoid.minorant(point)
         if minorant is None:
             last = ellipsoid.quadratic
-            raise _NoMinorantError(last and self._term_to_blame(node, self._kept(node, last, held)))
+            raise _NoMinorantError(last and kept_by(fits, node, last, held).term_to_blame())
         return (minorant, held) if self._raise_floor(node, minorant.floor) else None
 
     def _rise(self, node: NodeColumns, fit: Quadratic, touching: Quadratic) -> float:
@@ -198,14 +187,6 @@ class MinorantProof(BestFirst[Node]):
         heights = np.maximum(deviances[sizes] - fit.value, self.fits.newton.unit(fit.value))
         return float(max(heights[0], (heights**2 / np.maximum(heights, _EXPECTED_SHARE * costs)).max()))
 
-    def _is_separated(self, node: NodeColumns, fit: Quadratic) -> bool:
-        if self.fits.objective.ridge or not is_sum_over_rows(self.fits.objective.family):
-            return False
-        columns = np.setdiff1d(fit.at.columns, self.fits.intercept)
-        gram = np.kron(node.gram[np.ix_(columns, columns)], np.eye(self.run.problem.n_predictors))
-        ratios = _ratios(fit.given(self.fits.intercept, columns).hessian, gram)
-        return ratios.least < _SEPARATING * ratios.median
-
     def _unseparated(self, node: NodeColumns, fit: Quadratic) -> tuple[Passes, Quadratic, np.ndarray]:
         """The other rows, the fit to them, and a basis on them of the terms that are in."""
         passes, columns = Unseparated(self.fits.passes, fit.at), fit.at.columns
@@ -219,9 +200,7 @@ class MinorantProof(BestFirst[Node]):
 
         kept, held = basis(columns), basis(node.held)
         if len(kept) - len(held) != node.rank:
-            columns_of_data = np.kron(node.products, np.eye(self.run.problem.n_predictors))
-            expansion = self.fits.passes.expansions([fit.at.on(node.all)])[0].given(node.held, node.free)
-            raise _NoMinorantError(self._term_along(node, _ratios(expansion.hessian, columns_of_data).weights))
+            raise _NoMinorantError(separating_term(self.fits, node, fit))
         if not len(kept):
             raise _NoMinorantError
         cross = whole[np.searchsorted(node.all, kept)]
@@ -229,31 +208,11 @@ class MinorantProof(BestFirst[Node]):
         start = Point(kept, np.linalg.solve(cross[:, np.searchsorted(node.all, kept)], products))
         return passes, self._fit(passes, start), held
 
-    def _term_along(self, node: NodeColumns, weights: np.ndarray) -> int | None:
-        """The free term that has most of these weights of the free columns' coefficients."""
-        if not len(weights):
-            return None
-        terms = np.searchsorted(self.run.problem.layout.start, node.free, side="right") - 1
-        return int(np.bincount(np.repeat(terms, self.run.problem.n_predictors), weights).argmax())
-
-    def _kept(self, node: NodeColumns, minorant: Quadratic, held: np.ndarray) -> "_Ratios":
-        """The shares of the curvature that a minorant has kept in the free columns."""
-        if (expansion := self.fits.expansion) is None:
-            return _Ratios(1.0, 1.0, np.zeros(0))
-        return _ratios(minorant.given(held, node.free).hessian, expansion.given(node.held, node.free).hessian)
-
-    def _term_to_blame(self, node: NodeColumns, kept: "_Ratios") -> int | None:
-        """One that has kept much less than the others. If all have kept little, only a wide one can be at fault."""
-        if kept.median >= _FAIR:
-            return self._term_along(node, kept.weights) if kept.least < _WEAK * kept.median else None
-        widths = self.run.problem.layout.widths * (np.frombuffer(node.status, np.uint8) == FREE)
-        return int(widths.argmax()) if widths.max() > max(_WIDE * len(node.free), 1) else None
-
     def _fit_rivals(self, node: NodeColumns, minorant: Minorant, held: np.ndarray, budget: float) -> None:
         fits, passes = self.fits, self.fits.passes
         rivals = Rivals(fits, node, minorant.quadratic, held)
         if not rivals.has_true_ranks:
-            raise _NoMinorantError(self._term_to_blame(node, self._kept(node, minorant.quadratic, held)))
+            raise _NoMinorantError(kept_by(fits, node, minorant.quadratic, held).term_to_blame())
         count = len(fits.basis_of(self.run.best_terms)) * self.run.problem.n_predictors
         fitting = _PASSES_PER_RIVAL * passes.work_of_expansion(count)
         each = _RIVAL_WORK + (passes.work_of_dual_bound(count) if passes.has_dual_bounds else fitting)
@@ -264,8 +223,8 @@ class MinorantProof(BestFirst[Node]):
             listing = self._listing(rivals, minorant, few, each)
         if not listing.is_complete:
             fits.offer(terms for terms, _ in listing.rivals[:_FEW_RIVALS])
-            kept = self._kept(node, minorant.quadratic, held)
-            if (term := self._term_to_blame(node, kept)) is not None or kept.median < _FAIR:
+            kept = kept_by(fits, node, minorant.quadratic, held)
+            if (term := kept.term_to_blame()) is not None or not kept.is_fair:
                 raise _NoMinorantError(term)
             listing = self._listing(rivals, minorant, max(few, budget), each)
         if not listing.is_complete:
@@ -283,21 +242,3 @@ class MinorantProof(BestFirst[Node]):
         listing = rivals.listing(allowances, int(min(work / each, _MOST_RIVALS)), work * _TREE_SHARE)
         self._tree_work += listing.work
         return listing
-
-
-class _Ratios(NamedTuple):
-    """Of two quadratic forms, over the directions; and each coefficient's weight in the direction of the least."""
-
-    least: float
-    median: float
-    weights: np.ndarray
-
-
-def _ratios(lower: np.ndarray, upper: np.ndarray) -> _Ratios:
-    values, vectors = np.linalg.eigh(upper)
-    is_kept = values > _FLAT * values.max(initial=0)
-    if not is_kept.any():
-        return _Ratios(1.0, 1.0, np.zeros(0))
-    axes = vectors[:, is_kept] / np.sqrt(values[is_kept])
-    ratios, turn = np.linalg.eigh(axes.T @ lower @ axes)
-    return _Ratios(float(ratios[0]), float(np.median(ratios)), (axes @ turn[:, 0]) ** 2 * upper.diagonal())
