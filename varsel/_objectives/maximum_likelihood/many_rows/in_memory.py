@@ -84,9 +84,9 @@ class PassesInMemory(Passes):
         for span in spans:
             if self._run and self._run.halt.is_set():
                 raise Halted
-            block, places, means, scales = self._matrix[span], own, self._means, self._scales
-            if not (isinstance(block, np.ndarray) and block.dtype == float):
-                block = dense(block[:, own]).astype(float)
-                places, means, scales = np.arange(len(own)), means[own], scales[own]
-            standardise(block, places, means, scales, values, span.start - first)
+            if isinstance(self._matrix, np.ndarray) and self._matrix.dtype == float:
+                standardise(self._matrix[span], own, self._means, self._scales, values, span.start - first)
+            else:
+                block, places = dense(self._matrix[span, own]).astype(float), np.arange(len(own))
+                standardise(block, places, self._means[own], self._scales[own], values, span.start - first)
         return values

@@ -93,7 +93,7 @@ class Passes(ABC):
 
         That has the points centre + axes @ u with |u| <= 1. All the points have the same columns.
         """
-        triangular = np.linalg.qr(axes.T, mode="r").T  # the same ellipsoid, for half the work
+        triangular = np.asarray(np.linalg.qr(axes.T, mode="r")).T  # the same ellipsoid, for half the work
         sums = self.total(centre.columns, partial(_minorants, points, centre, triangular))
         self.spend(_MINORANT_EXPANSIONS * self.work_of_expansion(centre.coefficients.size))
         return list(map(self._quadratic, points, sums))

@@ -1,5 +1,6 @@
 """A search that needs few passes: the core searches an expansion, and only its leaders are fitted."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from varsel._objectives.maximum_likelihood.many_rows.proof import MinorantProof
 from varsel._objectives.maximum_likelihood.many_rows.quadratics import Quadratic, coefficients_of
 from varsel._problem.fitting import ModelFitter
 from varsel._problem.problem import Problem
+from varsel._search.policy import FEW_COLUMNS
 from varsel._search.running.run import Run, SearchReport
 from varsel._search.subsets.subset_search import SubsetSearch
 from varsel._support.deadline import Halted, whatever_the_time
@@ -20,8 +22,14 @@ from varsel._support.deadline import Halted, whatever_the_time
 _MOST_EXPANSIONS = 10
 # An expansion serves for a model whose score it foretold to within this.
 _FORETOLD = 0.25
-# The best model of each size that is within this many columns of the best of all is fitted too.
+# The best model of each size is fitted too, up to this many columns more than the best of all has,
+_LARGER = 5
+# if that takes no more than this work, or that of one fit of all the columns.
+_LISTING_WORK = 1e9
+# Otherwise only the sizes within this many columns of the best are.
 _NEAR = 3
+# A fit takes about this many passes.
+_PASSES_PER_FIT = 3
 # This share of the mean curvature is added to each row's, so that no direction is quite flat.
 _LEAST_CURVATURE = 1e-6
 
@@ -59,12 +67,21 @@ class SearchByPasses:
                 return SearchReport()
             fits.offer([leader.terms])
             if self._is_settled(centre):
-                near = abs(np.arange(inner.core.max_size + 1) - leader.size) <= _NEAR * run.problem.n_predictors
-                by_size = [terms for terms, size, *_ in inner.pool.best_by_size() if near[size]]
-                fits.offer([terms for terms, *_ in inner.pool.best()] + by_size)
+                fits.offer([terms for terms, *_ in inner.pool.best()] + self._by_size(inner, leader.size))
                 if self._is_settled(centre):
                     return report if leader.terms == run.best_terms else replace(report, restarts=None)
         return SearchReport("budget")
+
+    def _by_size(self, inner: Run, best_size: int) -> list[Terms]:
+        """The expansion's best models of the sizes that are to be listed. Sizes here count coefficients."""
+        passes, each = self.fits.passes, self.run.problem.n_predictors
+        largest = math.inf if passes.n_columns <= FEW_COLUMNS else best_size + _LARGER * each
+        models = {terms: size for terms, size, *_ in inner.pool.best_by_size() if size <= largest}
+        work = _PASSES_PER_FIT * sum(map(passes.work_of_expansion, models.values()))
+        affordable = max(_LISTING_WORK, _PASSES_PER_FIT * passes.work_of_expansion(passes.n_columns * each))
+        if self.run.is_whole and work <= affordable:
+            return list(models)
+        return [terms for terms, size in models.items() if abs(size - best_size) <= _NEAR * each]
 
     def _is_settled(self, centre: Terms) -> bool:
         best = self.fits.model_of(self.run.best_terms)
