@@ -1,6 +1,7 @@
 """The true fit of models that a search only proposes, and the quadratic problems around them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,17 +30,25 @@ class ModelFitter:
             self._terms = problem.layout.closure(terms)
             part = problem.restricted(self._terms)
         self._numbers = dict(zip(self._terms, range(len(self._terms)), strict=True))
-        self._state, self._share_of = State(part.core), part.objective.scorer()
+        self._state, self._objective = State(part.core), part.objective
+
+    @cached_property
+    def _share_of(self) -> Callable[[State], float]:
+        return self._objective.scorer()
 
     def size(self, terms: Iterable[int]) -> int:
         self._state.load([self._numbers[term] for term in self._layout.closure(terms)])
         self._state.shed()
         return self._state.size
 
+    def terms(self, terms: Iterable[int]) -> tuple[int, ...]:
+        """These, with the margins that they need and without any that add nothing."""
+        self.size(terms)
+        return tuple(self._terms[number] for number in self._state.terms())
+
     def __call__(self, terms: Iterable[int]) -> Fitted:
-        """The model of these terms, with the margins that they need and without any that add nothing."""
-        size = self.size(terms)
-        return Fitted(tuple(self._terms[number] for number in self._state.terms()), size, self._share_of(self._state))
+        """The model that `terms` gives."""
+        return Fitted(self.terms(terms), self._state.size, self._share_of(self._state))
 
 
 def model_alone(problem: Problem, terms: Iterable[int]) -> tuple[Objective, State]:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from varsel._problem.fitting import row_expansions
+from varsel._problem.fitting import predictor_of, row_expansions
 from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
+from varsel._search.policy import has_many_rows
 from varsel._search.predictive.chains import Averages, sample
 from varsel._search.predictive.coordinates import Coordinates, compressed, rotated
 from varsel._search.predictive.links import Links, links_of
@@ -21,6 +22,8 @@ _MOST_EXPANSIONS, _PILOT = 20, 0.05
 _LEAST_TO_TURN = 5
 # A move of the expansion is halved until the deviance has grown by no more than this factor.
 _MOST_GROWTH = 1.5
+# Under separation a fit takes some row's predictor further than this from the empty model's.
+_FARTHEST_START = 10
 # Chosen by simulation: the information that the correction for small samples adds, and the least factor that it gives.
 _SMALL_SAMPLE, _LEAST_VARIANCE = 6.0, 0.8
 
@@ -74,6 +77,12 @@ class _Averager:
         return PosteriorMeans(inclusion, averages.std_error, b, centre)
 
 
+def _start(problem: Problem, terms: Sequence[int], empty: np.ndarray) -> np.ndarray:
+    """A model's predictor, or the `empty` model's if it is so far from that as to suggest a separation."""
+    predictor = predictor_of(problem, terms)
+    return predictor if np.abs(predictor - empty).max() < _FARTHEST_START else empty
+
+
 def average(run: Run, first: Sequence[int], effort: float) -> tuple[PosteriorMeans, bool]:
     """The chains start at the model `first`. Also returns whether the expansions of a likelihood settled.
 
@@ -89,6 +98,9 @@ def average(run: Run, first: Sequence[int], effort: float) -> tuple[PosteriorMea
     curvature = near.columns.whitening.total / problem.columns.whitening.total
     last = np.zeros(problem.n_rows)
     try:
+        if has_many_rows(problem):  # the posterior mean is then close to this fit, and each expansion is costly
+            predictor = _start(problem, first, predictor)
+            near = row_expansions(problem, predictor)[0]
         for done in range(_MOST_EXPANSIONS):
             means, deviance = averager(near, curvature, pilot=True), objective.deviance(predictor)
             step, whitening = means.predictor(problem.columns) - predictor, near.columns.whitening

@@ -12,6 +12,7 @@ from varsel._core.support import Halt
 from varsel._problem.fitting import ModelFitter
 from varsel._problem.objective import Trait
 from varsel._search.method import Feature, Method
+from varsel._search.policy import has_many_rows
 from varsel._search.predictive.averaging import average
 from varsel._search.predictive.chains import UNKNOWN_ERROR
 from varsel._search.running.run import PosteriorMeans, Run, SearchReport
@@ -46,7 +47,7 @@ def _select(run: Run, inclusion: np.ndarray, start: Sequence[int]) -> None:
     certain = np.flatnonzero(inclusion > _CERTAIN).tolist()
     fitter = ModelFitter(problem, certain)
     if fitter.size(certain) <= problem.max_size:
-        problem = replace(problem, layout=replace(layout, forced=layout.closure(fitter(certain).terms)))
+        problem = replace(problem, layout=replace(layout, forced=layout.closure(fitter.terms(certain))))
     count = int(np.sum(inclusion > 0.5)) + _RUNNERS_UP + problem.min_size
     probable = np.argsort(-inclusion, kind="stable")[:count].tolist()
     replace(run, problem=problem).within(layout.closure([*probable, *start]), partial(_search_lightly, _FINISH))
@@ -111,7 +112,7 @@ class Predictive(Method):
 
     def _search(self, run: Run) -> SearchReport:
         problem, run = run.problem, replace(run, remote=None)
-        start, warnings = run.on(problem), list[str]()
+        start, warnings = run.on(problem, 1 if has_many_rows(problem) else None), list[str]()
         first_search = partial(_search_lightly, _START) if problem.products.can_form() else Auto(_START)._search
         with suppress(Halted):
             first_search(start)
