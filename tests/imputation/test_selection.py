@@ -11,6 +11,9 @@ from family_samples import RESPONSES, every_family, sample
 from problems import quietly
 
 import varsel
+from varsel._imputation.criterion import _one_step, _plain
+from varsel._options.options import Options
+from varsel._pipeline import prepare
 
 WHOLE, TERMS = sample(n=300), "a + b + c + d + g"
 FEW = varsel.Impute(m=4)
@@ -106,6 +109,26 @@ def test_separation_does_not_hide_a_term():
     data = DATA.assign(carrier=1.0 * (DATA.index < 50), ill=(DATA.index < 50) | (random.random(len(DATA)) < 0.2))
     with pytest.warns(varsel.SeparationWarning):
         assert select("ill ~ carrier + a + g", data, family="binomial").selected == ["carrier"]
+
+
+@pytest.mark.parametrize("family", [name for name in RESPONSES if name != "gaussian"])
+def test_the_step_from_the_ridge_comes_near_the_maximum(family):
+    formula = f"{RESPONSES[family]} ~ {TERMS}"
+    prepared = prepare(Options(family=family, weights="w"), WHOLE.assign(a=100 * WHOLE["a"]), formula=formula)
+    given = prepared.problem.objective, prepared.problem.columns.centred(slice(None)), prepared.design.sample
+    maximum, stepped = _plain(*given), _one_step(*given)
+    errors = np.sqrt(maximum.covariance.diagonal())
+    assert (np.abs(stepped.estimates.params - maximum.estimates.params) < 0.05 * errors).all()
+    np.testing.assert_allclose(np.sqrt(stepped.covariance.diagonal()), errors, rtol=0.06)
+
+
+def test_a_full_model_that_overfits_hides_no_term():
+    random = np.random.default_rng(0)
+    data = pd.DataFrame(random.normal(size=(150, 45))).add_prefix("x")
+    data["y"] = 2 * (data["x0"] + data["x1"]) + random.logistic(size=150) > 0
+    fit = select("y ~ .", with_gaps(data, data.columns[:20]), family="binomial")
+    assert {"x0", "x1"} <= set(fit.selected)
+    assert len(fit.selected) <= 4
 
 
 def grouped():

@@ -11,17 +11,20 @@ from varsel._data.table import dense
 from varsel._families.estimates import Estimates
 from varsel._imputation.fitting import RepeatedFit
 from varsel._imputation.pooling import averaged, between
+from varsel._objectives.least_squares.fit import independent_columns
 from varsel._objectives.wald.full_model import FullModel, fit_full_model, full_columns
 from varsel._objectives.wald.problem import wald_problem
 from varsel._options.options import Options
 from varsel._problem.objective import Objective, Trait
 from varsel._problem.problem import Problem
 from varsel._sandwich.covariance import sandwich_of
-from varsel._support.errors import DataError, Notes, OptionError, SeparationWarning
+from varsel._support.errors import OptionError
 
 _OPTION, _ADVICE = "imputation", "Or fill the gaps in yourself, in one table."
-# A standard normal prior for the effect of a standard deviation. It weighs as much as about five rows.
-_RIDGE_UNDER_SEPARATION = 1.0
+# The ridge is the precision of a prior under which the linear predictor has about this variance.
+_PRIOR_VARIANCE = 4
+# A standard normal prior for the effect of a standard deviation, which keeps a separating term's curvature.
+_LEAST_RIDGE = 1.0
 
 
 class _Full(NamedTuple):
@@ -63,33 +66,41 @@ def _plain(objective: Objective, columns: np.ndarray, sample: Sample) -> _Full:
     return _with_covariance(objective, fit_full_model(objective, columns, _OPTION, _ADVICE), columns, sample)
 
 
-def _shrunken(objective: Objective, columns: np.ndarray, sample: Sample) -> _Full:
-    """A ridge would give aliased columns coefficients too."""
-    kept = objective.fit(columns, 0).estimates.kept
-    with_ridge = replace(objective, ridge=_RIDGE_UNDER_SEPARATION)
-    estimates = fit_full_model(with_ridge, columns[:, kept], _OPTION, _ADVICE)
-    return _with_covariance(objective, replace(estimates, kept=kept), columns, sample)
+def _precision_of_ridge(objective: Objective, columns: np.ndarray, estimates: Estimates) -> np.ndarray:
+    """For the `params`. The ridge is on the coefficients of columns of unit variance, in the objective's own coding."""
+    shares, n_predictors = objective.columns.whitening.share, estimates.n_predictors
+    variances = shares @ (columns - objective.columns.intercept * (shares @ columns)) ** 2
+    decoding = np.linalg.inv(objective.reported(np.eye(n_predictors)))
+    slopes = np.kron(decoding.T @ decoding, np.diag(np.append(np.zeros(int(estimates.intercept)), variances)))
+    return objective.ridge * np.pad(slopes, (0, len(estimates.params) - len(slopes)))
 
 
-def imputed_problem(fits: RepeatedFit, problem: Problem, notes: Notes) -> Problem:
+def _one_step(objective: Objective, columns: np.ndarray, sample: Sample) -> _Full:
+    """One step of Newton's method on the plain likelihood, from a fit with a ridge.
+
+    The maximum itself overfits, the more so on imputations that have seen the response, and may be at infinity. Wald's
+    statistics then collapse. The expansion at a shrunken fit stays near the likelihood of the smaller models.
+    """
+    kept = independent_columns(columns, objective.products.columns.whitening, objective.columns.intercept, 0, 0.0)
+    with_ridge = replace(objective, ridge=max(len(kept) / _PRIOR_VARIANCE, _LEAST_RIDGE))
+    shrunken = replace(fit_full_model(with_ridge, columns[:, kept], _OPTION, _ADVICE), kept=kept)
+    errors = np.sqrt(shrunken.unscaled_covariance.diagonal())
+    units = np.outer(errors, errors)
+    prior = _precision_of_ridge(with_ridge, columns[:, kept], shrunken)
+    covariance = np.linalg.inv(np.linalg.inv(shrunken.unscaled_covariance / units) - prior * units) * units
+    full = _with_covariance(objective, replace(shrunken, unscaled_covariance=covariance), columns, sample)
+    params = shrunken.params + covariance @ prior @ shrunken.params
+    return full._replace(estimates=replace(full.estimates, params=params))
+
+
+def imputed_problem(fits: RepeatedFit, problem: Problem) -> Problem:
     """`problem` is that of the first imputation."""
     design, varies = fits.imputations.design, full_columns(problem, _OPTION, _ADVICE).any(axis=0)
 
     def columns_of(sample: Sample) -> np.ndarray:
         return (dense(design.with_sample(sample).matrix[:, :]) - problem.columns.means) * varies
 
-    try:
-        each = fits.each(columns_of, _plain)
-    except DataError:
-        if not problem.has(Trait.SMOOTH):
-            raise
-        each = fits.each(columns_of, _shrunken)
-        notes.warn(
-            SeparationWarning,
-            "With imputation the criterion rests on the model with all the candidates, in which some coefficients have "
-            "no finite estimate. So that model was fitted with a slight ridge, and the criterion may undervalue the "
-            "terms that separate. Merge rare levels, or name fewer candidates.",
-        )
+    each = fits.each(columns_of, _one_step if problem.has(Trait.SMOOTH) else _plain)
     estimates = [full.estimates for full in each]
     added = between(estimates)
     covariance = np.mean([full.covariance for full in each], axis=0) + added

@@ -88,7 +88,7 @@ def prepare_problem(design: Design, options: Options, notes: Notes) -> Prepared:
 def prepare_pooled(imputations: Imputations, options: Options, notes: Notes) -> Prepared:
     first = problem_for(imputations.first, options, notes)
     fits = RepeatedFit(imputations, first.objective, options)
-    return Prepared(imputations.design, imputed_problem(fits, first, notes), options, notes, 0.0, fits)
+    return Prepared(imputations.design, imputed_problem(fits, first), options, notes, 0.0, fits)
 
 
 def criterion_problem(prepared: Prepared) -> Problem:

@@ -84,10 +84,11 @@ class DroppedColumnWarning(VarselWarning):
 
 
 class MissingDataWarning(VarselWarning):
-    """Rows were dropped because of missing values.
+    """Missing values cost many rows, or cannot be imputed well.
 
     A selection compares all models on the rows that are complete in every candidate, and warns if gaps in the
-    candidates cost a tenth of the rows or more. To keep those rows, fill in the values or leave out the columns.
+    candidates cost a tenth of the rows or more. ``missing="impute"`` keeps those rows. It warns of a column that is
+    almost all missing, and of one that is missing exactly where another has some value.
     """
 
 
