@@ -222,6 +222,16 @@ def test_the_final_fit_by_passes_leaves_a_separation_to_the_usual_one(monkeypatc
         varsel.select_arrays(X, y, family="binomial", include=[0, 1])
 
 
+@pytest.mark.parametrize("outlier", [1e4, 1e7, 1e9, 1e10])
+def test_an_outlier_that_is_fitted_exactly_changes_no_model(outlier):
+    X, y = logistic(5000, 9)
+    row = np.flatnonzero(y)[0]
+    expected = varsel.select_arrays(np.delete(X, row, axis=0), np.delete(y, row), family="binomial", n_best=2)
+    X[row, 0] = outlier
+    fit = quietly(varsel.select_arrays, X, y, family="binomial", n_best=2)
+    assert fit.models["score"].tolist() == pytest.approx(expected.models["score"].tolist(), abs=0.01)
+
+
 def test_a_pass_can_be_sent_to_another_process(monkeypatch):
     total = in_memory.PassesInMemory.total
 

@@ -206,7 +206,11 @@ class MinorantProof(BestFirst[Node]):
         cross = whole[np.searchsorted(node.all, kept)]
         products = cross @ fit.at.on(node.all).coefficients
         start = Point(kept, np.linalg.solve(cross[:, np.searchsorted(node.all, kept)], products))
-        return passes, self._fit(passes, start), held
+        rest = self._fit(passes, start)
+        # Beside a huge outlier, a column's other values can pass for a constant. Without them the fit is worse.
+        if rest.value > fit.value + _FIT_MARGIN * self.fits.newton.tolerance(fit.value):
+            raise _NoMinorantError
+        return passes, rest, held
 
     def _fit_rivals(self, node: NodeColumns, minorant: Minorant, held: np.ndarray, budget: float) -> None:
         fits, passes = self.fits, self.fits.passes
