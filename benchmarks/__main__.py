@@ -14,7 +14,7 @@ from benchmarks.parts import replicate
 SPEED = ["hits", "lookahead", "front_end", "exact", "default", "lasso", "wide", "sweeps", "tall", "uncertainty"]
 PAPERS = ["lookahead_paper", "grouping_paper", "tournament_paper", "quick_ic_paper"]
 # Their peers are slow, so they run only when they are named.
-LONG = ["prediction", "families", "imputation", "mixed", "panels", "proofs", "ridge"]
+LONG = ["prediction", "families", "imputation", "many_rows", "mixed", "panels", "proofs", "ridge"]
 NAMES = SPEED + PAPERS + LONG
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
