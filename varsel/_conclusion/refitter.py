@@ -66,7 +66,7 @@ class ModelFit:
 def refit(design: Design, problem: Problem, terms: tuple[int, ...], size: int) -> ModelFit:
     """`size` is the model's rank, as the search saw it."""
     (recipe, columns), sample = design.model(terms), design.sample
-    fit = problem.objective.fit(columns, size)
+    fit = problem.objective.fit_spanned_by(problem.layout.columns(terms), columns, size)
     estimates, rows, means = replace(fit.estimates, sample_size=problem.setting.sample_size), None, None
     if sample.has_rows:
         observed = sample.observed

@@ -89,6 +89,7 @@ class Reading:
         absorbed = RandomReader(candidates.expansion.absorbed_bars, table, wanted)
         gaps |= random.gaps | absorbed.gaps
         keep, self.tally = row_filter.usable(gaps, options.missing)
+        self.dates = tuple(table.dates)
         self._report(table, notes)
         if candidates.expansion.absorbed:
             require_absorbable(candidates.expansion, options)

@@ -228,7 +228,7 @@ def as_frame(data: Any) -> pd.DataFrame | None:
 def as_table(data: Any) -> Table:
     frame = as_frame(data)
     if frame is None:
-        hint = " For a Dask DataFrame, use select_moments(scan(formula, data))." * hasattr(data, "to_delayed")
+        hint = " Only select and scan take a Dask DataFrame." if hasattr(data, "to_delayed") else ""
         raise DataError(
             f"The data must be a pandas, polars or pyarrow table, a dict or a path; got {type(data).__name__}." + hint
         )

@@ -4,6 +4,7 @@ from typing import Any
 
 from varsel._inference.analysis import analyse
 from varsel._interface.keywords import SelectOptions, arrays_and, formula_and, method_and_options
+from varsel._interface.partitioned import select_in_partitions
 from varsel._options.declaration import of_kind
 from varsel._options.options import OPTIONS, Options
 from varsel._pipeline import prepare
@@ -14,6 +15,7 @@ from varsel._search.subsets.exact import EachSize
 from varsel._support.docstrings import parameters_from
 from varsel._support.errors import DataError, OptionError
 from varsel._tall.moments import Moments
+from varsel._tall.partitions import is_dask, is_large_parquet
 
 # The options that `scan` takes, and those that say something of each row.
 _SCANNED = ("weights", "offset", "missing")
@@ -35,6 +37,7 @@ def select(formula: str, data: Any, **options: Any) -> Result:
     data : table, path or Imputed
         A pandas, polars or pyarrow table, a dict of columns, or the path of a file that `read_table` can read. Columns
         of text or categories are factors. The data are not changed. `Imputed` holds several imputations of a table.
+        A Dask DataFrame, a list of Parquet files, or Parquet data too large for memory are read a partition at a time.
 
     Returns
     -------
@@ -84,6 +87,8 @@ def select(formula: str, data: Any, **options: Any) -> Result:
     ['x0', 'x1', 'x2', 'x5']
     """
     search, settings = method_and_options("select", options)
+    if is_dask(data) or is_large_parquet(data):
+        return select_in_partitions(formula, data, search, settings)
     return analyse(prepare(settings, data, formula=formula), search)
 
 

@@ -106,7 +106,7 @@ def build_problem(design: Design, options: Options, objective: Objective, notes:
         full_model,
         allowed=range(options.min_size, largest + 1),
         sample_size=options.sample_size or objective.counts.sample_size,
-        is_table=objective.counts.n_cases is not None and is_cross_classified(design),
+        is_table=objective.counts.n_cases is not None and design.sample.has_rows and is_cross_classified(design),
     )
     problem = Problem(objective, layout, setting, scoring_for(options.criterion, setting), 0, p, aliases=aliases)
     return _limited(problem.with_ridge(options.ridges[0]), options)

@@ -252,6 +252,10 @@ class Objective(ABC):
     def fit(self, columns: np.ndarray, rank: int) -> Fit:
         """The final fit of these columns. `rank` is the search's view of how many of them are independent."""
 
+    def fit_spanned_by(self, own: np.ndarray, columns: np.ndarray, rank: int) -> Fit:
+        """`fit`, knowing which of the objective's `own` columns have the same span."""
+        return self.fit(columns, rank)
+
     def remark(self, fit: Fit, notes: Notes) -> None:
         """Say what is amiss with the chosen model."""
         return

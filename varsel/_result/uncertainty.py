@@ -40,7 +40,8 @@ class Uncertainty:
     def _search(self) -> Repeatable:
         if self._analysis is None:
             raise DataError(
-                "This needs all the candidates' rows or moments, which a stored result lacks. Select again."
+                "This needs all the candidates' rows or moments, which a stored result lacks, and so does a likelihood "
+                "that was searched in partitions. Select again, from data in memory."
             )
         return self._analysis
 

@@ -34,6 +34,8 @@ class Method:
     _fits_each_model: ClassVar[bool] = False
     # Whether its proof covers the best model of each size.
     _proves_each_size: ClassVar[bool] = False
+    # Whether it can do with a few passes over rows that are not in memory.
+    _searches_by_passes: ClassVar[bool] = False
 
     @property
     def _cross_validates(self) -> bool:

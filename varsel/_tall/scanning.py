@@ -2,7 +2,7 @@
 
 import operator
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack
 from functools import partial, reduce
@@ -24,18 +24,21 @@ from varsel._options.options import Options
 from varsel._problem.columns import slices
 from varsel._support.checks import check_choice
 from varsel._support.docstrings import parameters_from
-from varsel._support.errors import DataError, DroppedColumnWarning, FormulaError, Notes, OptionError, optional_module
+from varsel._support.errors import DataError, DroppedColumnWarning, FormulaError, Notes, OptionError
 from varsel._support.executors import check_executor, in_window
 from varsel._support.machine import require_memory
 from varsel._support.progress import counter
 from varsel._tall.chunks import Chunks, TypesDiffer
 from varsel._tall.moments import Coding, Key, Moments, Plan, Sums, key_of
+from varsel._tall.partitions import Partitions, is_dask
 from varsel._tall.scatter import Scatter
 
 # Whether a text column is an identifier is judged from at least this many rows; with more levels than these it is one.
 _ROWS_TO_JUDGE, _MOST_LEVELS = 2000, 20_000
 # Dummies and products are made for this many cells at a time.
 _CODED_CELLS = 1 << 22
+
+Read = Callable[[pd.DataFrame], Reading]
 
 
 def _plan(formula: str, first: pd.DataFrame, options: Options) -> Plan:
@@ -49,12 +52,16 @@ def _plan(formula: str, first: pd.DataFrame, options: Options) -> Plan:
     return Plan(formula, names, options.weights, options.offset, str(options.missing), tuple(notes))
 
 
-def _sums(plan: Plan, frame: pd.DataFrame) -> Sums:
-    found, table = plan.candidates, Table(frame)
-    nodes, used = found.expansion.variables, dict.fromkeys(at for term in found.terms for at in term)
+def reading_of(plan: Plan, frame: pd.DataFrame, y: Any = None, **family: Any) -> Reading:
+    found = plan.candidates
+    used = dict.fromkeys(at for term in found.terms for at in term)
     # Hierarchy is chosen later. Without it a logical in an interaction is a factor, and that coding serves both ways.
-    options = Options(weights=plan.weights, offset=plan.offset, missing=plan.missing, hierarchy=False)
-    reading = Reading(found, used, table, None, options, Notes())
+    options = Options(weights=plan.weights, offset=plan.offset, missing=plan.missing, hierarchy=False, **family)
+    return Reading(found, used, Table(frame), y, options, Notes())
+
+
+def _sums(plan: Plan, reading: Reading) -> Sums:
+    found, nodes = plan.candidates, plan.candidates.expansion.variables
     if not len(reading.y):
         return Sums(plan, reading.tally)
     for variable in [*map(reading.variable, reading.learnt), *reading.essentials]:
@@ -97,7 +104,7 @@ def _sums(plan: Plan, frame: pd.DataFrame) -> Sums:
         key = [*keys, ((reading.response, None),)][int(np.argmin(np.isfinite(total.products.diagonal())))]
         raise DataError(f"The values of {':'.join(code for code, _ in key)} are too large to square. Rescale them.")
     log_weights = 0.0 if reading.weights is None else float(np.log(reading.weights).sum())
-    return Sums(plan, reading.tally, tuple(table.dates), log_weights, codings, (*keys, ()), total)
+    return Sums(plan, reading.tally, reading.dates, log_weights, codings, (*keys, ()), total)
 
 
 def _head(frames: Iterator[pd.DataFrame]) -> list[pd.DataFrame]:
@@ -149,8 +156,9 @@ def _plan_from(
     return plan
 
 
-def _sums_of_chunk(plan: Plan, frame: pd.DataFrame) -> Sums:
-    sums = _sums(plan, frame) if len(frame) else Sums(plan, Tally())
+def _sums_of_chunk(plan: Plan, frame: pd.DataFrame, read: Read | None = None) -> Sums:
+    read = read or partial(reading_of, plan)
+    sums = _sums(plan, read(frame)) if len(frame) else Sums(plan, Tally())
     return sums.noting(frame.attrs.get(NOTES, ()))
 
 
@@ -173,13 +181,12 @@ def _sums_of_all(formula: str, chunks: Chunks, options: Options, executor: Execu
         return reduce(operator.add, map(count, parts))
 
 
-def _on_dask(formula: str, source: Any, options: Options) -> Sums:
-    dask, parts = optional_module("dask", "Scanning a Dask DataFrame"), source.to_delayed()
-    plan = _plan_from(formula, _head(part.head(10 * _ROWS_TO_JUDGE).compute() for part in parts), options)
-    sums = [dask.delayed(partial(_sums_of_chunk, plan))(part) for part in parts]
-    while len(sums) > 1:
-        sums = [dask.delayed(reduce)(operator.add, sums[at : at + 8]) for at in range(0, len(sums), 8)]
-    return sums[0].compute()
+def plan_of_partitions(formula: str, partitions: Partitions, options: Options) -> Plan:
+    return _plan_from(formula, _head(part.head(10 * _ROWS_TO_JUDGE).compute() for part in partitions.parts), options)
+
+
+def sums_of_partitions(plan: Plan, partitions: Partitions, read: Read | None = None) -> Sums:
+    return partitions.total(partial(_sums_of_chunk, plan, read=read), operator.add)
 
 
 @parameters_from(read_table)
@@ -247,9 +254,10 @@ def scan(
     options = Options(weights=weights, offset=offset, missing=missing, progress=progress)
     reading = ReadOptions(table, encoding, delimiter, decimal, header, na_values, dayfirst, text, keep_totals)
     parse_formula(formula)
-    if hasattr(source, "to_delayed"):
+    if is_dask(source):
         _check_unused(reading)
-        return Moments(_on_dask(formula, source, options))
+        partitions = Partitions(source)
+        return Moments(sums_of_partitions(plan_of_partitions(formula, partitions, options), partitions))
     with ExitStack() as stack:
         chunks = Chunks(source, reading, executor, stack)
         if all(isinstance(part, pd.DataFrame) for part in chunks.parts):

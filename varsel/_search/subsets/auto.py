@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import ClassVar
 
 from varsel._problem.fitting import ModelFitter, expansion_at
 from varsel._problem.objective import Trait
@@ -47,6 +48,7 @@ class Auto(SubsetSearch):
     """
 
     name = "auto"
+    _searches_by_passes: ClassVar[bool] = True
     effort: float = 1.0
 
     def __post_init__(self) -> None:

@@ -12,7 +12,7 @@ from varsel._search.running.run import Run, SearchReport
 from varsel._search.screening.safe import can_screen_safely, prove_exactly
 from varsel._search.subsets.by_passes import search_by_passes
 from varsel._search.subsets.ridge_search import prove_by_ridge
-from varsel._search.subsets.rounds import has_room_to_prove, provable
+from varsel._search.subsets.rounds import Provable, has_room_to_prove, provable
 from varsel._search.subsets.stepwise import Backward, Forward
 from varsel._search.subsets.subset_search import SubsetSearch, by_expansions, sizes_ahead
 from varsel._search.subsets.tabu import Chains, Tabu
@@ -58,6 +58,7 @@ class Exact(SubsetSearch):
     """
 
     name = "exact"
+    _searches_by_passes: ClassVar[bool] = True
     tolerance: float = 0.0
 
     def __post_init__(self) -> None:
@@ -83,7 +84,8 @@ class Exact(SubsetSearch):
         if (by_passes := search_by_passes(run)) is not None:
             by_passes.search(Tabu(_START_EFFORT))
             claim = by_passes.prove(budget_for_passes(run.problem, _PASSES_EFFORT), self.tolerance, needs_all=True)
-            if claim.stopped_by != "budget" or (run.halt.is_set() and run.best is not None):
+            can_go_on = isinstance(run.problem.objective, Provable) and not (run.halt.is_set() and run.best is not None)
+            if claim.stopped_by != "budget" or not can_go_on:
                 return claim
         _require_room(run)
         if run.problem.has(Trait.RIDGE_BOUND):

@@ -1,0 +1,1 @@
+"""The deviance of rows that stay in the partitions of a Dask DataFrame, and are read in passes."""
