@@ -32,14 +32,22 @@ def _runs(columns: np.ndarray, keys: np.ndarray) -> list[np.ndarray]:
     return [np.sort(columns[order[ends[at] : ends[at + 1]]]) for at in np.flatnonzero(np.diff(ends) > 1)]
 
 
+def _correlations_with_noise(products: CrossProducts, seed: int) -> np.ndarray:
+    probe = np.random.default_rng(seed).normal(size=(products.columns.n_rows, 1))
+    return np.asarray(products.columns.products(probe / np.linalg.norm(probe))[0])
+
+
 def _copies(products: CrossProducts, columns: np.ndarray) -> dict[int, list[int]]:
     """Copies have the same correlation with any vector: with the response, and then with a random one."""
     tied = np.concatenate([columns[:0], *_runs(columns, products.xy[columns])])
     if not len(tied):
         return {}
-    probe = np.random.default_rng(0).normal(size=(products.columns.n_rows, 1))
     copies: dict[int, list[int]] = {}
-    for run in _runs(tied, products.columns.products(probe / np.linalg.norm(probe))[0, tied]):
+    runs = _runs(tied, _correlations_with_noise(products, 0)[tied])
+    if products.columns.stay_sparse:  # a second random vector is proof enough, and spares filling the columns in
+        keys = _correlations_with_noise(products, 1)
+        return {int(copy): [int(same[0])] for run in runs for same in _runs(run, keys[run]) for copy in same[1:]}
+    for run in runs:
         while len(run) > 1:
             same = 1 - products.between(run[:1], run[1:])[0] ** 2 <= ALIAS_TOLERANCE
             copies |= {column: [int(run[0])] for column in run[1:][same].tolist()}
