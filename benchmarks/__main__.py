@@ -15,6 +15,7 @@ SPEED = ["hits", "lookahead", "front_end", "exact", "default", "lasso", "wide", 
 PAPERS = ["lookahead_paper", "grouping_paper", "tournament_paper", "quick_ic_paper"]
 # Their peers are slow, so they run only when they are named.
 LONG = ["prediction", "families", "imputation", "many_rows", "mixed", "panels", "proofs", "ridge"]
+LONG += ["ridge_likelihood", "sparse_lasso"]
 NAMES = SPEED + PAPERS + LONG
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

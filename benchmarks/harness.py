@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.io import mmwrite
 
 import varsel
 from varsel import simulate
@@ -145,11 +147,18 @@ def in_r(
 ) -> tuple[float, np.ndarray]:
     """The CPU time that R's own clock gives `fit <- call`, and the numbers in `answer`."""
     with tempfile.TemporaryDirectory() as folder:
-        np.c_[y, X].T.tofile(Path(folder, "data"))
+        if sparse.issparse(X):
+            mmwrite(Path(folder, "X.mtx"), X)
+            y.astype(float).tofile(Path(folder, "y"))
+            reading = f'X <- as(Matrix::readMM("X.mtx"), "CsparseMatrix"); y <- readBin("y", "double", {len(y)})'
+        else:
+            np.c_[y, X].T.tofile(Path(folder, "data"))
+            reading = f"""data <- matrix(readBin("data", "double", {X.size + len(y)}), {len(y)})
+                y <- data[, 1]; X <- data[, -1]"""
         script = f"""
             suppressMessages(library({package}))
-            data <- matrix(readBin("data", "double", {X.size + len(y)}), {len(y)})
-            y <- data[, 1]; X <- data[, -1]; colnames(X) <- paste0("x", seq_len(ncol(X)))
+            {reading}
+            colnames(X) <- paste0("x", seq_len(ncol(X)))
             {warm_up}
             seconds <- sum(system.time(fit <- {call})[1:2])
             writeBin(as.double(c(seconds, {answer})), "answer")

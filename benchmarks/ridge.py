@@ -42,7 +42,11 @@ class PricedRSS(Criterion):
         )
 
 
-def _peer(peer: str, limit: float, **given: Any) -> dict[str, Any] | None:
+def has_peer(module: str) -> bool:
+    return not subprocess.run([PYTHON, "-c", f"import {module}"], capture_output=True, check=False).returncode
+
+
+def run_peer(peer: str, limit: float, **given: Any) -> dict[str, Any] | None:
     """None if it had not finished within the limit."""
     with tempfile.TemporaryDirectory() as folder:
         np.savez(file := Path(folder, "problem.npz"), limit=limit, **given)
@@ -71,7 +75,7 @@ def beside(peer: str, n: int, p: int, rho: float, snr: float, ridge: float, limi
     task, ours = f"{n:,} by {p:,}, rho {rho}, SNR {snr}, ridge {ridge}", float(np.median(times))
     if not fit.proven:
         return Row(task, f"not proven in {duration(ours)}")
-    theirs = _peer(peer, limit, X=X, y=y, ridge=ridge / n, price=price, size=EFFECTS)
+    theirs = run_peer(peer, limit, X=X, y=y, ridge=ridge / n, price=price, size=EFFECTS)
     if theirs is None:
         return Row(task, duration(ours), f"{peer} stopped after {duration(limit)}", f"over {limit / ours:.0f}x as fast")
     assert theirs["support"] == np.flatnonzero(fit.support).tolist()
@@ -80,7 +84,7 @@ def beside(peer: str, n: int, p: int, rho: float, snr: float, ridge: float, limi
 
 def measure(quick: bool) -> Iterator[Row]:
     for peer in ("OKRidge", "L0BnB"):
-        if subprocess.run([PYTHON, "-c", f"import {peer.lower()}.tree"], capture_output=True, check=False).returncode:
+        if not has_peer(f"{peer.lower()}.tree"):
             yield Row(f"beside {peer}", "not run: it is not installed for PEERS_PYTHON")
             continue
         for problem in PROBLEMS[peer][: 1 if quick else None]:
