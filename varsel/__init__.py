@@ -73,7 +73,7 @@ from varsel._support.errors import (
 from varsel._tall.moments import Moments
 from varsel._tall.scanning import scan
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CV",
