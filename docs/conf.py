@@ -17,7 +17,7 @@ strip_signature_backslash = True
 # Types are words, such as "table or path", which must not be linked to the attributes of those names.
 napoleon_use_param = napoleon_use_rtype = False
 autodoc_typehints, autodoc_member_order = "none", "bysource"
-myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 2
+myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 
 nb_custom_formats = {".py": ("jupytext.reads", {"fmt": "py:percent"})}
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error, nb_merge_streams = "auto", 300, True, True
