@@ -89,14 +89,3 @@ plt.show()
 # %%
 print(f"gap {fit.gap:.0f}")
 print(varsel.select("y ~ .", data, method="exact", max_size=4))
-
-# %% [markdown]
-# ## Which to choose
-#
-# | you want | use |
-# | --- | --- |
-# | the best model | the default; raise `effort` if few restarts agree |
-# | a proof, whatever it takes | `"exact"`; see [Proofs](../proofs.md) |
-# | the best model of each size | `varsel.best_subsets` |
-# | the best predictions | `"predictive"`; see [Explain or predict?](9_explain_or_predict.py) |
-# | to repeat an analysis made with `step`, or a paper's | the method of that name |

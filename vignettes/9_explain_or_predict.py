@@ -8,6 +8,9 @@
 # This needs `pip install matplotlib`.
 
 # %%
+from collections.abc import Callable
+from functools import partial
+
 import matplotlib.pyplot as plt
 import pandas as pd
 
@@ -84,12 +87,41 @@ plt.show()
 # The best subset has the largest error at every strength of the signal. The average has the smallest, except at the
 # weakest signal, where the relaxed lasso is ahead. With five repeats, small differences may be chance.
 #
-# ## Which to use
+# ## BIC against the lasso
 #
-# | you want | use |
-# | --- | --- |
-# | one model to report, and a proof that it is the best by your criterion | the default |
-# | predictions from a few terms, because each is costly to measure | `method="relaxed_lasso"` |
-# | the best predictions, from all the candidates | `method="predictive"` |
+# The lookahead paper (Zhang, Lin, Liu and Chen, 2007) and the grouping paper (Cai, Tsay and Chen, 2009) compare the
+# best subset with two lassos. One holds the sum of its absolute coefficients to a fifth of least squares', which gives
+# small models, and the other is cross-validated. Each design has 30 weak effects, among columns that are blends of one
+# another.
+
+# %%
+rivals = {
+    "BIC": varsel.Tabu(effort=0.2),
+    "lasso, rho 0.2": varsel.Lasso(rho=0.2),
+    "lasso, CV": varsel.Lasso("lambda.min", folds=5),
+}
+
+
+def contest(make: Callable[..., simulate.Simulation], n: int, repeats: int = 4) -> pd.DataFrame:
+    """Each method is fitted to n rows, and its mean squared error is taken on 5,000 others."""
+    rows = []
+    for seed in range(repeats):
+        study = make(n=n + 5000, seed=seed)
+        train, test = study.data[:n], study.data[n:]
+        for name, method in rivals.items():
+            fit = varsel.select("y ~ .", train, method=method, progress=False)
+            errors = test["y"] - fit.predict(test, shrunken=name != "BIC")
+            rows.append((name, fit.df_model, len(set(fit.selected) & set(study.truth)), (errors**2).mean()))
+    table = pd.DataFrame(rows, columns=["method", "size", "true terms", "error"])
+    return table.groupby("method", sort=False).mean()
+
+
+print(contest(partial(simulate.lookahead, 3), 1000).round(1))
+print(contest(partial(simulate.grouping, "C", junk_groups=2), 10_000).round(1))
+
+# %% [markdown]
+# The model that BIC chooses predicts much better than the lasso's small one. The cross-validated lasso does as well as
+# BIC or a little better, but takes three times the terms: it shrinks all coefficients, and makes up for that with more
+# of them. Neither finds all 30 terms, because the data cannot tell them from their blends.
 #
-# The manual's page on [prediction](../prediction.md) has a larger comparison, on real data too.
+# The [benchmarks](../benchmarks.md#prediction) have a larger comparison, on real data too.
