@@ -132,6 +132,23 @@ class EstimatorOptions:
         values.""",
         "a penalty on the squared coefficients of standardised columns; the criterion cv chooses among several",
     )
+    cluster: Any = of_model(
+        None,
+        COLUMN,
+        """The name of a column, or a label for each row, where rows with the same label need not be independent. The
+        standard errors and the criterion allow for that, as for `cov_type`, and resampling keeps clusters whole.""",
+        "the column that tells which rows belong together, such as a school or a patient",
+    )
+    cov_type: str | None = of_model(
+        None,
+        choice(["HC1", "HC3", "HAC"], '{"HC1", "HC3", "HAC"}'),
+        """Robust standard errors, as in R's ``sandwich``. ``"HC1"`` and ``"HC3"`` allow for unequal variances, and
+        ``"HAC"`` also for autocorrelation in the order of the rows. With `cluster` the default is ``"HC3"``, the
+        jackknife, or for a Cox model the errors of ``coxph``. The criterion is then robust too: in the place of minus
+        twice the log-likelihood it has the Wald statistic, in the model with all the candidates, of the terms that a
+        model leaves out.""",
+        "HC1 or HC3 for errors and a criterion that are robust to unequal variances; HAC also to autocorrelation",
+    )
     include: Terms = constraint(
         None,
         TERMS,
@@ -203,23 +220,6 @@ class Options(EstimatorOptions):
         least squares they are inverse variances. Rows with a weight of zero are dropped. Sampling weights go in a
         `Survey`.""",
         "the column with the weights of the rows",
-    )
-    cluster: Any = of_model(
-        None,
-        COLUMN,
-        """The name of a column, or a label for each row, where rows with the same label need not be independent. The
-        standard errors and the criterion allow for that, as for `cov_type`, and resampling keeps clusters whole.""",
-        "the column that tells which rows belong together, such as a school or a patient",
-    )
-    cov_type: str | None = of_model(
-        None,
-        choice(["HC1", "HC3", "HAC"], '{"HC1", "HC3", "HAC"}'),
-        """Robust standard errors, as in R's ``sandwich``. ``"HC1"`` and ``"HC3"`` allow for unequal variances, and
-        ``"HAC"`` also for autocorrelation in the order of the rows. With `cluster` the default is ``"HC3"``, the
-        jackknife, or for a Cox model the errors of ``coxph``. The criterion is then robust too: in the place of minus
-        twice the log-likelihood it has the Wald statistic, in the model with all the candidates, of the terms that a
-        model leaves out.""",
-        "HC1 or HC3 for errors and a criterion that are robust to unequal variances; HAC also to autocorrelation",
     )
     offset: Any = of_model(
         None,

@@ -56,6 +56,10 @@ class SubsetEstimator(EstimatorOptions, MethodOptions, BaseEstimator):
         seed, shrunken = options.pop("random_state"), options.pop("shrunken")
         if shrunken != "auto":
             check_flag("shrunken, unless it is 'auto',", shrunken)
+        if not isinstance(self.cluster, str | None):
+            raise OptionError(
+                "cluster must be the name of a column of X, so that the labels follow their rows through any splitting."
+            )
         options["seed"] = int(seed.randint(2**31)) if isinstance(seed, np.random.RandomState) else seed or 0
         X, weights = self._checked(given, len(y), sample_weight)
         if hasattr(self, "feature_names_in_") and isinstance(X, np.ndarray):

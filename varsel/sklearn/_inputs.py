@@ -138,8 +138,9 @@ def weighted(
         return _without_copies(X, y, weights)
     if not are_counts or weights.max() == 1:
         return X, y, {} if (weights == 1).all() else {"weights": weights}
-    # Most likelihoods take a weight as a count already. Estimates of a dispersion, and ties in time, do not.
-    if not (model.least_squares or model.takes_dispersion or model.takes_strata):
+    # Most likelihoods take a weight as a count already. Estimates of a dispersion, ties in time and sandwiches do not.
+    is_robust = options["cluster"] is not None or options["cov_type"] is not None
+    if not (model.least_squares or model.takes_dispersion or model.takes_strata or is_robust):
         return X, y, {"weights": weights, "sample_size": options["sample_size"] or total}
     advice = "If the weights are not counts of rows, divide them by their mean."
     require_memory(32 * total * X.shape[1], f"Repeating the rows as sample_weight says, {total:,.0f} in all,", advice)
