@@ -1,11 +1,12 @@
-"""The settings of methods and criteria as plain options, for the command and for R, which have no objects to pass."""
+"""The settings of methods, criteria and surveys as plain options, for the command and R, which pass no objects."""
 
 from dataclasses import replace
 from typing import Any
 
 from varsel._data.folds import CV
+from varsel._data.survey import Survey
 from varsel._interface.keywords import KEYWORDS
-from varsel._options.declaration import CRITERION, NUMBER, SEARCH, TERMS, Kind, Option
+from varsel._options.declaration import COLUMN, CRITERION, MODEL, NUMBER, SEARCH, TERMS, Kind, Option
 from varsel._problem.criteria import EBIC
 from varsel._search.running.registry import METHODS, method_for
 from varsel._search.subsets.starts import NAMED_STARTS
@@ -23,6 +24,7 @@ SETTINGS = {
     ),
     "rule": Option(CRITERION, None, _NAME, "For cv: min, or 1se for the least size within a standard error of it."),
     "gamma": Option(CRITERION, None, NUMBER, "The weight of the extended BIC's extra penalty; 1 by default."),
+    "survey_strata": Option(MODEL, None, COLUMN, "The column of a survey's strata, beside its weights and cluster."),
 }
 # All that the command and R take.
 FLAT_OPTIONS = KEYWORDS | SETTINGS
@@ -47,7 +49,9 @@ def _popped(options: dict[str, Any], *names: str) -> dict[str, Any]:
 
 
 def nest_settings(options: dict[str, Any], prefix: str = "") -> None:
-    """Move `SETTINGS` into the method and the criterion. Messages put the prefix before an option's name."""
+    """Move `SETTINGS` into the method, the criterion and a survey. Messages put the prefix before an option's name."""
+    if (strata := options.pop("survey_strata", None)) is not None:
+        options["weights"] = Survey(options.get("weights"), options.pop("cluster", None), strata)
     if is_named_start(options.get("start")):
         (options["start"],) = options["start"]
     of_method = [name for name, setting in SETTINGS.items() if setting.group == SEARCH]
