@@ -6,16 +6,36 @@ from typing import Any
 
 import pandas as pd
 
-from varsel._inference.analysis import analyse
+from varsel._inference.analysis import Analysis, analyse
 from varsel._interface.selecting import select
 from varsel._options.options import Options
-from varsel._pipeline import prepare
+from varsel._pipeline import Prepared, criterion_problem, prepare
+from varsel._problem.fitting import ModelFitter
+from varsel._problem.problem import Problem
+from varsel._result.result import Result
 from varsel._search.method import Method
 from varsel._search.running.registry import method_for
 from varsel._support.docstrings import parameters_from
 from varsel._support.errors import OptionError
+from varsel._support.machine import single_threaded_blas
 
 _USUAL = ("auto", "forward", "backward", "stepwise", "icmp")
+
+
+def _robust_problem(prepared: Prepared, searches: list[Method]) -> Problem | None:
+    """That of a robust criterion, if only some of the methods use it. The others score by the likelihood."""
+    if prepared.options.cross_validation or len({search._cross_validates for search in searches}) == 1:
+        return None
+    with single_threaded_blas():
+        problem = criterion_problem(prepared)
+    return None if problem is prepared.problem else problem
+
+
+def _score_in(problem: Problem, fit: Result) -> float:
+    assert isinstance(fit._analysis, Analysis)
+    with single_threaded_blas():
+        model = ModelFitter(problem, fit._analysis.chosen())(fit._analysis.chosen())
+    return problem.scoring.score(fit.df_model, model.share)
 
 
 @parameters_from(select, without=("method", "effort"))
@@ -58,12 +78,13 @@ def compare(formula: str, data: Any, *, methods: Iterable[str | Method] = _USUAL
         raise OptionError("methods must name at least one method.")
     searches = [method_for(method) for method in given]
     prepared = prepare(Options.of(options), data, formula=formula)
-    rows = []
+    robust, rows = _robust_problem(prepared, searches), []
     for method, search in zip(given, searches, strict=True):
         started = time.perf_counter()
         fit = analyse(prepared, search)
         seconds, label = time.perf_counter() - started, method if isinstance(method, str) else repr(search)
-        rows.append((label, fit.score, fit.df_model, seconds, fit.proven, fit.stopped_by, tuple(fit.selected)))
+        score = _score_in(robust, fit) if robust and search._cross_validates else fit.score
+        rows.append((label, score, fit.df_model, seconds, fit.proven, fit.stopped_by, tuple(fit.selected)))
         if fit.stopped_by == "interrupt":
             break
 
