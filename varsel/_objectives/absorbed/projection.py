@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from varsel._data.random_terms import RandomColumns
+from varsel._support.deadline import checkpoint
 from varsel._support.errors import DataError
 
 # Conjugate gradients end when the residual is this share of the column, which is a little above its rounding.
@@ -25,6 +26,8 @@ _ABSORBED = 1e-14
 _UNDETERMINED = 1e-5
 # Each factor usually repeats just the intercept, so this many probes seldom need doubling.
 _FIRST_PROBES = 4
+# Totals by level read memory out of order, so each value costs about as much as this many multiply-adds.
+_WORK_PER_VALUE = 10
 
 
 def _reciprocals(values: np.ndarray) -> np.ndarray:
@@ -75,6 +78,7 @@ class Projection:
             self._between, self._within = products[:, : self._split], products[:, self._split :]
 
     def _times(self, effects: np.ndarray) -> np.ndarray:
+        checkpoint((self._within.nnz + 2 * self._between.nnz) * effects.shape[1])
         image = self._within @ effects - self._between @ (self._first * (self._between.T @ effects))
         return np.asarray(image + _RIDGE * self._totals[self._split :, None] * effects)
 
@@ -99,6 +103,7 @@ class Projection:
 
     def effects(self, matrix: np.ndarray) -> np.ndarray:
         """One of the sets of effects that fit each column best."""
+        checkpoint(_WORK_PER_VALUE * matrix.size * self.factors.levels.shape[1])
         weighted = np.multiply(matrix, self.weights[:, None], order="C")
         first, others = np.split(self.factors.totals(weighted), [self._split])
         if not len(others):
