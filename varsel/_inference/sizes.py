@@ -1,7 +1,6 @@
 """The best score of each size, proven as far as a little time allows."""
 
 import time
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -14,7 +13,7 @@ from varsel._result.result import Result
 from varsel._search.method import Method
 from varsel._search.subsets.exact import EachSize
 from varsel._search.subsets.stepwise import Backward, Forward
-from varsel._support.errors import LimitError, Notes, OptionError, VarselWarning
+from varsel._support.errors import LimitError, Notes, OptionError
 from varsel._support.machine import single_threaded_blas
 
 # With up to so many columns, a third of the time goes to one proof of all the sizes.
@@ -65,9 +64,7 @@ def best_by_size(fit: Result, seconds: float) -> pd.DataFrame:
     selections = [selection]
     can_prove = seconds and fit.variance_ratio is None and not selection.sizes_proven
     if can_prove and isinstance(analysis, Analysis) and analysis.is_intact():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", VarselWarning)  # they are about models that were not chosen
-            selections += _searches(analysis, seconds)
+        selections += _searches(analysis, seconds)
     rows = [
         (model.size, model.score, found.sizes_proven or model.size == 0)
         for found in selections
