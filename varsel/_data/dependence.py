@@ -54,13 +54,7 @@ class Dependence:
         n_rows = len(given.numbers)
         if self.clusters is None:
             return SamplingUnits.blocks(n_rows) if self.cov_type == "HAC" and not given.are_groups else given
-        if given.are_groups and self.is_whole_in(given.numbers):
-            return given
-        return SamplingUnits(self.clusters, self.n_clusters < n_rows, self.strata)
-
-    def is_whole_in(self, groups: np.ndarray) -> bool:
-        """Whether no cluster has rows in two of these."""
-        return self.clusters is None or len(np.unique(groups * self.n_clusters + self.clusters)) == self.n_clusters
+        return SamplingUnits(self.clusters, self.n_clusters < n_rows, self.strata).or_larger(given)
 
     def require_several_clusters(self) -> None:
         if self.n_clusters == 1:

@@ -51,6 +51,10 @@ class Split(NamedTuple):
     training: np.ndarray
     held: np.ndarray
 
+    def parts(self, groups: np.ndarray) -> bool:
+        """Whether any of these groups has rows on both sides."""
+        return bool(np.isin(groups[self.held], groups[self.training]).any())
+
 
 def _is_splitter(folds: Any) -> bool:
     return hasattr(folds, "get_n_splits") or (hasattr(folds, "split") and not isinstance(folds, str | bytes))

@@ -35,7 +35,7 @@ from varsel._data.units import SamplingUnits
 from varsel._data.variables import Variable, label_of, require_finite
 from varsel._formula.syntax import Name, Node
 from varsel._options.options import Options
-from varsel._support.errors import DataError, FormulaError, Notes, OptionError, names_of
+from varsel._support.errors import DataError, FormulaError, Notes, OptionError, OverfitWarning, names_of
 from varsel._support.machine import require_memory
 
 
@@ -163,16 +163,41 @@ class Sample(Reading):
         # Those of criterion="cv", unless they are to be drawn at random.
         self.splits = options.cross_validation and self._splits(options.cross_validation.folds, table)
         # What resampling keeps together.
-        self.units = units_of_groups(self.random) if self.random else SamplingUnits.single_rows(len(self.y))
-        if self.absorbed:
-            self.units = units_of_factors(self.absorbed)
+        self.units = self._units(SamplingUnits.single_rows(len(self.y)))
         if options.cross_validation and self.splits:
-            self.units = units_of(options.cross_validation.folds, self.splits)
-        if self.dependence:
-            self.units = self.dependence.units(self.units)
+            self.units = self._units(units_of(options.cross_validation.folds, self.splits))
+            self.remark_on_folds(self.splits, notes)
         self.gaps = self._find_gaps(table) if self._may_have_gaps else None
         # Where the data are tables that were completed elsewhere, the sample of each.
         self.completions: Sequence[Sample] = ()
+
+    def _units(self, given: SamplingUnits) -> SamplingUnits:
+        """`given` has the groups that the user's folds keep together, if there are any."""
+        if self.random:
+            return units_of_groups(self.random).or_larger(given)
+        if self.absorbed and not given.are_groups:
+            given = units_of_factors(self.absorbed)
+        return self.dependence.units(given) if self.dependence else given
+
+    @property
+    def has_dependent_groups(self) -> bool:
+        return bool(self.random) or (self.dependence is not None and self.dependence.clusters is not None)
+
+    def remark_on_folds(self, splits: list[Split], notes: Notes) -> None:
+        """On folds that the user gave. Among crossed groupings, it is enough that they keep one whole."""
+        if not self.has_dependent_groups:
+            return
+        groupings = [term.groups for term in self.random]
+        if self.dependence and self.dependence.clusters is not None:
+            groupings = [self.dependence.clusters]
+        if all(any(split.parts(groups) for split in splits) for groups in groupings):
+            kind = "a random term's group" if self.random else "a cluster"
+            notes.warn(
+                OverfitWarning,
+                f"The folds put rows of {kind} both among the training rows and among those held out. The held-out "
+                "error is then too low for new groups, and favours terms that only tell the groups apart. To keep the "
+                "groups whole, give just the number of folds.",
+            )
 
     def _find_gaps(self, table: Table) -> Gaps | None:
         if is_sparse(self.block):
@@ -228,9 +253,8 @@ class Sample(Reading):
     def in_groups(self, labels: Any) -> "Sample":
         """The same, where resampling keeps together the rows with the same label."""
         grouped = copy.copy(self)
-        grouped._table, grouped.units = self._table, SamplingUnits.groups(self.fold_numbers(labels, seed=0, least=2))
-        if self.dependence:
-            grouped.units = self.dependence.units(grouped.units)
+        grouped._table = self._table
+        grouped.units = self._units(SamplingUnits.groups(self.fold_numbers(labels, seed=0, least=2)))
         return grouped
 
     def fold_numbers(self, folds: Any, seed: int, least: int) -> np.ndarray:

@@ -46,6 +46,14 @@ class SamplingUnits:
         units, numbers = np.unique(self.numbers[rows], return_inverse=True)
         return SamplingUnits(numbers, self.are_groups, None if self.strata is None else self.strata[units])
 
+    def are_whole_in(self, groups: np.ndarray) -> bool:
+        """Whether no unit has rows in two of these groups, which are numbered."""
+        return len(np.unique(groups * len(self) + self.numbers)) == len(self)
+
+    def or_larger(self, given: "SamplingUnits") -> "SamplingUnits":
+        """The groups `given` by the user's folds, if they part none of these."""
+        return given if given.are_groups and self.are_whole_in(given.numbers) else self
+
     def folds(self, count: int, seed: int, classes: np.ndarray | None = None) -> np.ndarray:
         """For each row, its fold from 0. Groups that are fewer than `count` are a fold each.
 

@@ -147,6 +147,9 @@ def find(prepared: Prepared, method: Method, n_each: int) -> Found:
         with call_ends_at(deadline):
             prepared = replace(prepared, problem=criterion_problem(prepared))
     require_compatible(method, prepared.problem.objective, _features(prepared))
+    sample, labels = prepared.design.sample, method._fold_labels
+    if labels is not None and method._cross_validates and sample.has_rows and sample.has_dependent_groups:
+        sample.remark_on_folds(splits_by(sample.fold_numbers(labels, seed=0, least=1)), prepared.notes)
     if options.cross_validation:
         return _cross_validated(prepared, options.cross_validation, method, deadline)
     return Found(prepared.problem, *_search(prepared, prepared.problem, method, n_each, deadline))

@@ -103,7 +103,8 @@ class OverfitWarning(VarselWarning):
     """The criterion may not suit the data.
 
     The model could be fitting noise, because it is so large for its rows or the candidates are so many; or the weights
-    look like sampling weights; or the rows are counts and another `sample_size` would choose another model.
+    look like sampling weights; or the rows are counts and another `sample_size` would choose another model; or
+    the given folds part groups of dependent rows.
     """
 
 
