@@ -8,6 +8,7 @@ from family_samples import RESPONSES, every_family, sample
 from problems import quietly
 
 import varsel
+from varsel._result.term_table import term_table
 
 
 def cells(summary):
@@ -37,3 +38,16 @@ def test_the_facts_line_up_however_long_the_response_is(length):
     lines = fit.summary().splitlines()[1:13]
     assert len(set(map(len, lines))) == 1
     assert lines[1].index("R-squared:") == lines[-2].index("Df Residuals:")
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+@pytest.mark.parametrize("terms", [["a", "g"], ["a", "g", "a:g"], ["poly(a, 3)", "g:s"], ["`my g`", "I(a > 0)"]])
+def test_a_term_of_several_columns_has_one_test(family, terms):
+    data = sample().assign(**{"my g": lambda data: data.g})
+    fit = quietly(varsel.select, f"{RESPONSES[family]} ~ {' + '.join(terms)}", data, family=family, include=terms)
+    expected = fit.to_statsmodels().wald_test_terms(scalar=True).table.query("df_constraint > 1")
+    expected = expected[1:] if "a:g" in terms else expected
+    _, *rows = term_table(fit._record)
+    found = np.array([row[1:] for row in rows], float)
+    assert found == pytest.approx(expected[["df_constraint", "statistic", "pvalue"]].to_numpy(float), abs=1e-3)
+    assert "Wald tests of whole terms" in fit.summary()

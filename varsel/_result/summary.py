@@ -11,6 +11,7 @@ from varsel._families import display
 from varsel._result import random_effects
 from varsel._result.record import Record
 from varsel._result.statistics import Statistics
+from varsel._result.term_table import term_table
 from varsel._support.errors import count_of
 from varsel._support.formatting import column, number
 
@@ -212,5 +213,7 @@ def summary_of(title: str, facts: dict[str, str], table: Cells, notes: list[str]
 
 def summarise(fit: Statistics, record: Record, alpha: float) -> Summary:
     notes = [_verdict(record), *record.selection.notes, *[_RIDGE.format(record.ridge)] * bool(record.ridge), _P_VALUES]
-    below = [random_effects.variance_table(record)] if record.recipe.random else []
+    below = [tests] if (tests := term_table(record)) else []
+    if record.recipe.random:
+        below.append(random_effects.variance_table(record))
     return summary_of("Subset Selection Results", _facts(fit, record), _coefficients(fit, record, alpha), notes, *below)
