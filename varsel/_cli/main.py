@@ -90,6 +90,9 @@ def _predictions(fit: varsel.Result, data: pd.DataFrame, given: Given) -> pd.Dat
     predicted = fit.predict(data, **given)
     if not isinstance(predicted, pd.DataFrame):
         return pd.DataFrame({"prediction": list(predicted)})
+    if "times" in given and "interval" in given:
+        names = [f"{name}_{time:.15g}" for name in ("survival", "lower", "upper") for time in given["times"]]
+        return predicted.set_axis(names, axis=1)
     if "times" in given:
         return predicted.set_axis([f"survival_{time:.15g}" for time in given["times"]], axis=1)
     return predicted.rename(columns={"fit": "prediction"}) if "interval" in given else predicted

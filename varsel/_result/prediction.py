@@ -10,6 +10,7 @@ from varsel._data.random_terms import RandomDesign
 from varsel._data.recipe import NewRows
 from varsel._data.table import Table, as_vector
 from varsel._families.estimates import Details, linear_predictor
+from varsel._families.hazard_errors import RiskSetMeans
 from varsel._families.survival_times import check_kind_of_times
 from varsel._result.random_effects import random_part
 from varsel._result.statistics import Statistics, Values
@@ -54,7 +55,8 @@ class Prediction(Statistics):
             Whether to give the linear predictor, such as the log-odds.
         interval : {"confidence", "prediction"}, optional
             Adds an interval for the mean, or for a new observation. The second is for least squares only. Like the
-            standard errors, the intervals ignore the search.
+            standard errors, the intervals ignore the search. Those of survival probabilities are the default ones of
+            R's ``survfit``, and need the model's rows.
         alpha : float, default 0.05
             The intervals have a level of 1 - alpha.
         weights : float, str or array-like, optional
@@ -72,8 +74,9 @@ class Prediction(Statistics):
         -------
         pandas.Series, pandas.DataFrame or numpy.ndarray
             A value for each row, in an array if `data` is a matrix. Classes and times have a column each. With
-            `interval` it is a table with the columns `fit`, `lower` and `upper`. A row with a missing value gets NaN,
-            unless the model was selected with imputation: the value is then predicted from the row's other candidates.
+            `interval` it is a table with the columns `fit`, `lower` and `upper`, and under each of those any times. A
+            row with a missing value gets NaN, unless the model was selected with imputation: the value is then
+            predicted from the row's other candidates.
 
         Raises
         ------
@@ -100,7 +103,7 @@ class Prediction(Statistics):
         if self._estimates.random:
             predictor = predictor + random_part(self._estimates.random, self._random_design(rows))
         if times is not None:
-            return self._survival(rows, predictor, details, times, unseen)
+            return self._survival(rows, predictor, details, times, unseen, alpha if interval else None)
         on_scale = self._family.linear if linear else self._family.mean
         if interval is None:
             values = on_scale(predictor, details)
@@ -108,13 +111,16 @@ class Prediction(Statistics):
         variance = self._estimates.unscaled_variances(rows.columns[:, self._estimates.kept])
         if interval == "prediction":
             variance = variance + 1 / self._weights(rows, weights)
-        slopes = np.zeros(rows.columns.shape[1])
-        slopes[self._estimates.kept] = self._estimates.coefficients()[int(self._estimates.intercept) :]
-        variance = self.scale * variance + self._record.recipe.variance_of_filling(rows, slopes)
+        variance = self.scale * variance + self._variance_of_filling(rows)
         df = self._estimates.df_tests if interval == "prediction" else self._estimates.df_by_parameter
         margin = self._critical_value(alpha, np.min(df, initial=self._estimates.df_tests)) * np.sqrt(variance)
         ends = {"fit": predictor, "lower": predictor - margin, "upper": predictor + margin}
         return pd.DataFrame({name: on_scale(values, details) for name, values in ends.items()}, rows.labels)
+
+    def _variance_of_filling(self, rows: NewRows) -> np.ndarray:
+        slopes = np.zeros(rows.columns.shape[1])
+        slopes[self._estimates.kept] = self._estimates.coefficients()[int(self._estimates.intercept) :]
+        return self._record.recipe.variance_of_filling(rows, slopes)
 
     def _check_request(self, shrunken: bool, linear: bool, interval: str | None, weights: Any, times: Any) -> None:
         record, family = self._record, self._family
@@ -134,8 +140,8 @@ class Prediction(Statistics):
             )
         if weights is not None and interval != "prediction":
             raise OptionError("weights= is only for interval='prediction'.")
-        if times is not None and (linear or interval):
-            raise OptionError("times= gives survival probabilities, so it cannot go with linear or interval.")
+        if times is not None and linear:
+            raise OptionError("times= gives survival probabilities, so it cannot go with linear.")
         if interval is None:
             return
         check_choice("interval", interval, ["confidence", "prediction"])
@@ -209,8 +215,9 @@ class Prediction(Statistics):
         return weights
 
     def _survival(
-        self, rows: NewRows, predictor: np.ndarray, details: Details, times: Any, unseen: str
+        self, rows: NewRows, predictor: np.ndarray, details: Details, times: Any, unseen: str, alpha: float | None
     ) -> pd.DataFrame | np.ndarray:
+        """With an `alpha`, the intervals too."""
         labels, moments, kind = _read_times(times)
         check_kind_of_times(kind, details.get("time_kind", "numbers"))
         strata = self._rows.response.strata if rows.table is None else self._record.recipe.strata_of(rows.table, unseen)
@@ -218,7 +225,29 @@ class Prediction(Statistics):
         curves = self._family.survival(predictor, strata, moments, details)
         is_new = ~np.isin(strata, details["strata"]) & ~np.isnan(strata)
         curves = _without(is_new, curves.T, rows, "the data had no such stratum").T
-        return curves if rows.labels is None else pd.DataFrame(curves, rows.labels, labels)
+        if alpha is None:
+            return curves if rows.labels is None else pd.DataFrame(curves, rows.labels, labels)
+        df = np.min(self._estimates.df_by_parameter, initial=self._estimates.df_tests)
+        margins = self._critical_value(alpha, df) * self._log_hazard_errors(rows, strata, moments)
+        ends = {"fit": curves, "lower": curves ** (1 + margins), "upper": curves ** np.maximum(1 - margins, 0)}
+        ends["upper"][curves == 0], ends["upper"][np.isnan(curves)] = 0, np.nan
+        return pd.concat({name: pd.DataFrame(values, rows.labels, labels) for name, values in ends.items()}, axis=1)
+
+    def _log_hazard_errors(self, rows: NewRows, strata: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """For each row and time, the standard error of the logarithm of the cumulative hazard."""
+        estimates, own = self._estimates, self._rows
+        columns, variances = own.columns[:, estimates.kept], np.full((len(strata), len(times)), np.nan)
+        risk_sets = RiskSetMeans(own.response, columns @ estimates.params + own.response.row_offsets, columns)
+        for stratum in set(estimates.details["strata"]) & set(strata.tolist()):
+            is_in = strata == stratum
+            of_baseline, centres = risk_sets.hazard_variances(stratum, times)
+            away, offsets = rows.columns[is_in][:, estimates.kept] - risk_sets.centre, centres - risk_sets.centre
+            of_rows, of_times = away @ estimates.unscaled_covariance, offsets @ estimates.unscaled_covariance
+            of_coefficients = (
+                (of_rows * away).sum(axis=1)[:, None] - 2 * of_rows @ offsets.T + (of_times * offsets).sum(axis=1)
+            )
+            variances[is_in] = of_baseline + estimates.scale * np.maximum(of_coefficients, 0)
+        return np.sqrt(variances + self._variance_of_filling(rows)[:, None])
 
 
 def _read_times(times: Any) -> tuple[pd.Index, np.ndarray, str]:
