@@ -44,7 +44,7 @@ def remark_on_columns(problem: Problem, fit: ModelFit, notes: Notes) -> None:
     if fit.fitted.unbounded:
         family = problem.objective.family
         shrunken = ", or use the shrunken coefficients of method='lasso'" if family.has_penalised_path else ""
-        has_firth = family.has_firth and not (fit.recipe.random or problem.objective.ridge)
+        has_firth = family.has_firth and not (fit.recipe.random or fit.recipe.absorbed or problem.objective.ridge)
         firth = " fit.firth() gives finite estimates." if has_firth else ""
         notes.warn(
             SeparationWarning,

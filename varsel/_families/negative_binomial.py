@@ -16,7 +16,7 @@ from varsel._families.row_loss import RowLoss
 from varsel._support.errors import ConvergenceWarning, Notes
 
 
-def _deviance(response: Response, predictor: np.ndarray | float, theta: float) -> float:
+def unit_deviances(response: Response, predictor: np.ndarray | float, theta: float) -> np.ndarray:
     """With theta held fixed. The predictor lacks the offset."""
     from scipy.special import xlogy
 
@@ -34,7 +34,11 @@ def _deviance(response: Response, predictor: np.ndarray | float, theta: float) -
     residual = count - mean
     rest = residual if theta == math.inf else theta * np.log1p(residual / (mean + theta))
     halves[is_close] = count * np.log1p(residual / mean / (1 + count / theta)) - rest
-    return max(0.0, 2 * float(response.row_weights @ halves))
+    return np.asarray(2 * halves)
+
+
+def _deviance(response: Response, predictor: np.ndarray | float, theta: float) -> float:
+    return max(0.0, float(response.row_weights @ unit_deviances(response, predictor, theta)))
 
 
 def _empty_intercept(response: Response, theta: float) -> float:

@@ -7,6 +7,7 @@ from functools import partial
 from varsel._conclusion.average import average_record
 from varsel._conclusion.conclude import conclude
 from varsel._conclusion.doubts import remark_on_doubts
+from varsel._conclusion.influence import remark_on_influence
 from varsel._conclusion.pooled import pooled_refit
 from varsel._conclusion.refitter import Labels
 from varsel._conclusion.robust import robust_refit
@@ -54,4 +55,6 @@ def solve(prepared: Prepared, method: Method, n_each: int = 1) -> Record:
         record = _filling_gaps(record, prepared)
         notes = Notes(record.selection.notes, prepared.notes.quiet)
         remark_on_doubts(record, problem, prepared.options, notes)
+        with call_ends_at(deadline):
+            remark_on_influence(record, problem, labels.places, notes)
         return replace(record, selection=replace(record.selection, notes=list(notes)))
