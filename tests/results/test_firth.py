@@ -16,7 +16,7 @@ WORKS = ("binomial", "poisson", "probit", "lasso", "cluster", "imputed")
 def test_it_is_near_the_maximum_in_a_large_sample_or_is_refused(kind, tmp_path):
     fit = fit_of(kind)
     if kind not in WORKS:
-        with pytest.raises(varsel.OptionError, match=r"this has (family=|random effects)"):
+        with pytest.raises(varsel.OptionError, match=r"this has (family=|random effects|absorbed effects)"):
             fit.firth()
         return
     firth = reloaded(fit.firth(), tmp_path)

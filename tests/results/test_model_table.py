@@ -102,8 +102,8 @@ def test_averaged_errors_have_the_variance_within_and_between_models(kind):
 @pytest.mark.parametrize("kind", sorted(set(KINDS) - {"lasso"}))
 def test_an_average_of_one_model_has_about_its_errors(kind):
     fit = select(kind, include=NAMES)
-    expected = flat(fit.bse)[flat(fit.average().bse).index]
-    assert_allclose(flat(fit.average().bse), expected, rtol=0.25 if kind in NEED_DATA else 0.12)
+    errors = flat(quietly(fit.average).bse)
+    assert_allclose(errors, flat(fit.bse)[errors.index], rtol=0.25 if kind in NEED_DATA else 0.12)
 
 
 def test_moments_give_the_errors_that_rows_give():

@@ -46,6 +46,14 @@ def ratio_name(family: Family) -> str | None:
     return _WORDS[family.name].ratio if family.link == family.links[0] else None
 
 
+def predictor_name(family: Family) -> str | None:
+    """What the linear predictor is, unless it is on the scale of the response."""
+    if family.least_squares:
+        return None
+    ratio = ratio_name(family)
+    return f"log {ratio.removesuffix(' ratio')}" if ratio else family.link.name
+
+
 def unbounded_warning(family: Family) -> str:
     """For the coefficients, named in place of {}, that have no finite estimate."""
     cause = "Separation: {} can predict some outcomes with certainty"

@@ -8,10 +8,11 @@ import pandas as pd
 
 from varsel._data.sample import Sample
 from varsel._families.estimates import Details, linear_predictor
+from varsel._inference.metrics import metrics
 from varsel._inference.resampling import Resampler, repeat
 from varsel._options.options import Options
 from varsel._problem.objective import Objective
-from varsel._result.answers import CrossValidation
+from varsel._result.answers import CrossValidation, HeldOut
 from varsel._result.record import Record
 from varsel._search.running.run import seed_for
 from varsel._support.errors import OptionError
@@ -23,6 +24,10 @@ class _Fold(NamedTuple):
     # For each of the fold's own rows.
     predictions: np.ndarray
     losses: np.ndarray
+    # As `HeldOut` has them; and what absorbed effects add to the offset.
+    predictor: np.ndarray
+    absorbed: np.ndarray
+    details: Details
 
 
 def _linear_predictor(record: Record, sample: Sample, shrunken: bool) -> tuple[np.ndarray, Details]:
@@ -49,15 +54,23 @@ def _losses(objective: Objective, held: np.ndarray, predictor: np.ndarray) -> np
     return objective.held_out_losses(objective.on_rows(~held), held, needed)
 
 
+def _origin(details: Details) -> float:
+    """Where a baseline hazard or thresholds stand for the intercept, what makes predictors alike from fold to fold."""
+    return float(np.mean(details.get("thresholds", details.get("centre", 0.0))))
+
+
 def _hold_out(resampler: Resampler, shrunken: bool, task: tuple[np.ndarray, int]) -> _Fold:
     (held, seed), sample = task, resampler.design.sample
     record = resampler.solve(np.flatnonzero(~held), seed)
     predictor, details = _linear_predictor(record, sample, shrunken)
     objective, offset = resampler.objective(np.arange(len(held))), sample.observed.row_offsets
+    own, absorbed = predictor - _origin(details), np.zeros(len(held))
     if effects := objective.effects(predictor, held):
         offset = np.where(held, offset + effects.by_row, -predictor)
+        own = effects.within(predictor[:, None])[:, 0]
+        absorbed = effects.by_row + predictor - own
     means, losses = record.family.mean(predictor + offset, details), _losses(objective, held, predictor)
-    return _Fold(record.selection.models[0].terms, means[held], losses)
+    return _Fold(record.selection.models[0].terms, means[held], losses, own.T[held], absorbed[held], details)
 
 
 def _apparent_loss(resampler: Resampler, record: Record, shrunken: bool, held_sets: list[np.ndarray]) -> float:
@@ -87,6 +100,11 @@ def cross_validate(
     in_row_order = np.argsort(np.argsort(numbers, kind="stable"))
     predictions = np.concatenate([fold.predictions for fold in folds])[in_row_order]
     losses = np.concatenate([fold.losses for fold in folds])[in_row_order]
+    predictor = np.concatenate([fold.predictor for fold in folds])[in_row_order]
+    family, observed = record.family, sample.observed
+    if sample.absorbed:
+        observed = family.with_more_offset(observed, np.concatenate([fold.absorbed for fold in folds])[in_row_order])
+    has_terms = shrunken or any(fold.terms for fold in folds)
     weights = sample.observed.row_weights
     totals = np.bincount(numbers, weights)
     errors, error = np.bincount(numbers, weights * losses) / totals, float(np.average(losses, weights=weights))
@@ -97,4 +115,6 @@ def cross_validate(
         apparent_error=_apparent_loss(resampler, record, shrunken, held_sets) / float(weights.sum()),
         folds=pd.DataFrame({"rows": np.bincount(numbers), "error": errors, "terms": terms}),
         predictions=record.family.labelled(predictions, sample.index, record.estimates.details),
+        metrics=metrics(family, observed, predictor, predictions, has_terms),
+        _held_out=HeldOut(family.name, observed, numbers, predictor, [fold.details for fold in folds]),
     )

@@ -6,7 +6,9 @@ from types import ModuleType
 from varsel._data.folds import FoldLabels
 from varsel._data.recipe import Recipe
 from varsel._data.variables import Variable
+from varsel._families.response import Response
 from varsel._formula import syntax
+from varsel._result.answers import HeldOut
 from varsel._result.record import PathRecord, Ranked, ScreeningRecord
 from varsel._result.summary import Summary
 from varsel._support.pickling import pickle_in
@@ -17,11 +19,13 @@ _PARTS: dict[str, type] = {
     "_Chain": syntax.Chain,
     "_FoldLabels": FoldLabels,
     "_Group": syntax.Group,
+    "_HeldOut": HeldOut,
     "_Literal": syntax.Literal,
     "_Name": syntax.Name,
     "_PathRecord": PathRecord,
     "_Ranked": Ranked,
     "_Recipe": Recipe,
+    "_Response": Response,
     "_ScreeningRecord": ScreeningRecord,
     "_Summary": Summary,
     "_Unary": syntax.Unary,

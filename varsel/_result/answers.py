@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from varsel._data.recipe import Recipe
 from varsel._families.estimates import Details, linear_predictor
 from varsel._families.family import Family
 from varsel._families.registry import family_named
+from varsel._families.response import Response
 from varsel._support.checks import check_number
 from varsel._support.errors import DataError
 
@@ -154,6 +155,18 @@ class Average:
         return f"<varsel.Average of models with {self.inclusion.sum():.1f} terms on average>"
 
 
+class HeldOut(NamedTuple):
+    """What a plot needs beside the predictions."""
+
+    family: str
+    response: Response
+    # For each row its fold, and its linear predictor without the offset. A Cox model's is centred.
+    folds: np.ndarray
+    predictor: np.ndarray
+    # Those of each fold's model.
+    details: list[Details]
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class CrossValidation:
     """The cross-validated error of a search, as `Result.cross_validate` returns it.
@@ -173,6 +186,20 @@ class CrossValidation:
         For each fold, its number of `rows`, its `error`, and the `terms` that were chosen without it.
     predictions : pandas.Series or pandas.DataFrame
         For each row, the prediction of the model that did not see it.
+    metrics : pandas.Series
+        Measures of those predictions, over all the rows together, as the family allows:
+
+        - `r2`, for measurements and counts, is the share of the variance that they explain. For least squares that is
+          the variance beside any offset and absorbed effects.
+        - `auc`, for successes and failures, is the area under the ROC curve. Cox and ordinal models have the
+          `concordance`, which for a Cox model is Harrell's, within strata.
+        - `brier` is the mean squared error of the probabilities, summed over the classes if there are several, and
+          `nagelkerke_r2` measures their likelihood.
+        - `calibration_slope` is the coefficient of the linear predictor in a model of its own. It is below 1 if the
+          predictions are too extreme, and NaN if no fold chose a term. A multinomial model has none.
+
+        Predictions that are worth nothing come out somewhat worse than chance, since each fold's model leans away from
+        its own rows.
 
     Examples
     --------
@@ -189,6 +216,8 @@ class CrossValidation:
     apparent_error: float
     folds: pd.DataFrame
     predictions: pd.Series | pd.DataFrame
+    metrics: pd.Series | None = None
+    _held_out: HeldOut | None = None
 
     def __repr__(self) -> str:
         return (

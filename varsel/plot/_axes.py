@@ -69,6 +69,12 @@ def name_ticks(axis: Any, names: Sequence[object], **style: Any) -> None:
     axis.set_ticks(range(len(names)), shortened(names), parse_math=False, fontsize=font_size(len(names)), **style)
 
 
+def legend(ax: Any, lines: Sequence[Any], names: Sequence[str]) -> None:
+    """A name is never read as mathematics."""
+    for text in ax.legend(lines, names, frameon=False, fontsize=8).get_texts():
+        text.set_parse_math(False)
+
+
 def height_of_rows(count: int) -> float:
     return max(2.4, 0.17 * count + 1.4)
 

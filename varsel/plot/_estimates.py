@@ -5,20 +5,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varsel._families.display import ratio_name
 from varsel._result.result import Result
 from varsel._support.checks import check_flag, check_integer
-from varsel._support.errors import OptionError
+from varsel._support.errors import OptionError, optional_module
 from varsel.plot._axes import FAINT, GREY, MAIN, MOST_LABELS, font_size, heading, require_result, rows
 
 # A coefficient without a finite estimate is less than this many standard errors from zero,
 _UNINFORMATIVE = 0.1
 # and its interval reaches more than this many times as far as those of the others.
 _FAR = 20
+# An axis cannot show a ratio whose logarithm is further from zero than this.
+_LARGEST_LOG = 100
+# The ticks of ratios that span less than the first factor are evenly spaced, and up to the second at 1, 2 and 5.
+_NARROW, _WIDE = 4, 1000
 
 
-def _forest(ax: Any, values: np.ndarray, ends: np.ndarray, filled: np.ndarray) -> None:
+def _forest(ax: Any, values: np.ndarray, ends: np.ndarray, filled: np.ndarray, null: float = 0) -> None:
     places = np.arange(len(values))
-    ax.axvline(0, color=FAINT, linewidth=1)
+    ax.axvline(null, color=FAINT, linewidth=1)
     ax.hlines(places, *ends.T, colors=np.where(filled, MAIN, GREY).tolist() or MAIN)
     ax.plot(values[filled], places[filled], "o", color=MAIN, markersize=4.5)
     ax.plot(values[~filled], places[~filled], "o", color=GREY, markerfacecolor="white", markersize=4.5)
@@ -41,12 +46,30 @@ def _draw_off_the_scale(ax: Any, place: int, value: float) -> None:
     ax.text(0.5, place, f"{value:.3g}, with an interval off the scale", transform=across, **style)
 
 
+def _make_logarithmic(ax: Any, ratios: np.ndarray) -> None:
+    """With ticks that read as plain numbers."""
+    ticker, span = optional_module("matplotlib.ticker", "Plotting"), ratios.max() / ratios.min()
+    ax.set_xscale("log")
+    margin = span**0.05 if span > 1 else 2
+    ax.set_xlim(ratios.min() / margin, ratios.max() * margin)
+    if span < _WIDE:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(7) if span < _NARROW else ticker.LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
 def _percent(share: float) -> str:
     return f"{100 * share:.6g}%"
 
 
 def coefficients(
-    fit: Result, ax: Any = None, *, alpha: float = 0.05, standardize: bool = False, most: int = MOST_LABELS
+    fit: Result,
+    ax: Any = None,
+    *,
+    alpha: float = 0.05,
+    standardize: bool = False,
+    most: int = MOST_LABELS,
+    ratios: bool = False,
 ) -> Any:
     """Draw the coefficients of the chosen model with their confidence intervals.
 
@@ -68,6 +91,8 @@ def coefficients(
         This needs the rows, which a result lacks if it came from moments or was saved with `rows=False`.
     most : int, default 50
         Of more coefficients than this, the most significant are shown, and the title says so.
+    ratios : bool, default False
+        Whether to draw the summary's odds, rate or hazard ratios, on a logarithmic axis.
 
     Returns
     -------
@@ -83,6 +108,9 @@ def coefficients(
     require_result(fit, "coefficients")
     check_integer("most", most, 1)
     check_flag("standardize", standardize)
+    check_flag("ratios", ratios)
+    if (ratio := ratio_name(fit._family)) is None and ratios:
+        raise OptionError(f"The coefficients of a {fit.family} model with the {fit.link} link are not logs of ratios.")
     estimates, ends = fit._estimates, fit.conf_int(alpha)
     slopes = estimates.coefficients(np.arange(len(ends)))[..., int(estimates.intercept) :].ravel()
     scales = np.ones(len(ends))
@@ -93,10 +121,18 @@ def coefficients(
     ax = rows(ax, names, "The model has no terms.")
     values, limits = (estimates.params * scales)[shown], ends.mul(scales, axis=0).to_numpy()[shown]
     is_off = _off_the_scale(fit._statistics[shown], limits)
-    _forest(ax, np.where(is_off, np.nan, values), np.where(is_off[:, None], np.nan, limits), np.ones(len(shown), bool))
+    what = "standardised coefficient" if standardize else "coefficient"
+    if ratios:
+        is_off |= np.abs(limits).max(axis=1) > _LARGEST_LOG
+        with np.errstate(over="ignore"):
+            values, limits = np.exp(values), np.exp(limits)
+        what = f"{ratio} for a standard deviation" if standardize else str(ratio)
+    points, bars = np.where(is_off, np.nan, values), np.where(is_off[:, None], np.nan, limits)
+    _forest(ax, points, bars, np.ones(len(shown), bool), null=1 if ratios else 0)
+    if ratios:
+        _make_logarithmic(ax, np.append(limits[~is_off], 1))
     for place in np.flatnonzero(is_off).tolist():
         _draw_off_the_scale(ax, place, values[place])
-    what = "standardised coefficient" if standardize else "coefficient"
     interval = "posterior interval" if fit.ridge else "interval"
     ax.set_xlabel(f"{what}, with its {_percent(1 - alpha)} {interval}")
     heading(ax, len(shown), len(slopes), "most significant coefficients")
