@@ -59,7 +59,8 @@ def test_the_report_is_one_page_in_which_text_stays_text(data, more, tmp_path):
     page = (tmp_path / "page.html").read_text()
     assert page.count('src="data:image/png') == page.count("src=") == 4
     assert "<script" not in page
-    assert "Runners-up" in page
+    assert all(text in page for text in ("Runners-up", "Diagnostics", "Held-out performance", "Mean squared error"))
+    assert "left out" not in page
     call = html.escape(shlex.join(["varsel", "select", "data.csv", *more, "--report", "page.html"]))
     assert all(text in page for text in ("<code>data.csv</code>: 120 rows", call, f"varsel {varsel.__version__}"))
 

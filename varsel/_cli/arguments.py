@@ -117,7 +117,7 @@ def parser() -> argparse.ArgumentParser:
     add("--means", metavar="FILE", help="a table with the mean of each variable, for the intercept")
     select.add_argument("--save", metavar="MODEL", help="write the model, for varsel predict")
     select.add_argument("--no-rows", action="store_true", help="keep the data's rows out of the saved model")
-    select.add_argument("--report", metavar="HTML", help="write one page with the summary, runners-up and plots")
+    select.add_argument("--report", metavar="HTML", help="write one page with the model, its rivals and diagnostics")
 
     _prediction(command("predict", "print a saved model's predictions as CSV", "MODEL FILE"))
     _question(command("compare", "run several methods, and tabulate what they choose"), one_method=False)

@@ -107,7 +107,7 @@ def effects(fit: Result, ax: Any = None, *, variables: Any = None, data: Any = N
             known = names_of(found.groups) or "none"
             raise OptionError(f"The model has no variable {name!r}; it has {known}.{nearest(str(name), found.groups)}")
     if not names:
-        say(ax := axes(ax), "The model has no terms.")
+        say(ax := axes(np.ravel(ax)[0]), "The model has no terms.")
         return ax
     drawn = [found.of(name) for name in names]
     if ax is None:

@@ -97,10 +97,10 @@ def _against_time(ax: Any, fit: Result, own: Diagnostics) -> None:
         _bin_means(ax, times, values[:, 0], response.row_weights[response.y == 1])
     else:
         say(ax, "The model has no terms.")
-    ax.set(xlabel="time of the event", ylabel="Schoenfeld residual of the linear predictor")
+    ax.set(xlabel="time of the event", ylabel="Schoenfeld residual")
 
 
-_KINDS = {"fitted": _against_fitted, "qq": _against_normal, "leverage": _against_leverage, "time": _against_time}
+KINDS = {"fitted": _against_fitted, "qq": _against_normal, "leverage": _against_leverage, "time": _against_time}
 
 
 def obstacle(fit: Result, kind: str) -> str | None:
@@ -130,7 +130,8 @@ def residuals(fit: Result, ax: Any = None, *, kind: str = "fitted") -> Any:
           For successes and failures, and for classes, only those are drawn.
         - "qq" sets the residuals of measurements and counts against normal quantiles.
         - "leverage" shows the rows that move the estimates most, by Cook's distance.
-        - "time" has a Cox model's Schoenfeld residuals. A trend in them shows hazards that are not proportional.
+        - "time" has the Schoenfeld residuals of a Cox model's linear predictor. A trend shows hazards that are not
+          proportional.
 
     Returns
     -------
@@ -143,9 +144,9 @@ def residuals(fit: Result, ax: Any = None, *, kind: str = "fitted") -> Any:
     'standardised residual'
     """
     require_result(fit, "residuals")
-    check_choice("kind", kind, _KINDS)
+    check_choice("kind", kind, KINDS)
     if cause := obstacle(fit, kind):
         raise OptionError(f"kind={kind!r} does not suit this {fit.family} model: {cause}.")
     ax = axes(ax)
-    _KINDS[kind](ax, fit, Diagnostics(fit._record, fit._rows))
+    KINDS[kind](ax, fit, Diagnostics(fit._record, fit._rows))
     return ax
