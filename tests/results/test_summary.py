@@ -51,3 +51,19 @@ def test_a_term_of_several_columns_has_one_test(family, terms):
     found = np.array([row[1:] for row in rows], float)
     assert found == pytest.approx(expected[["df_constraint", "statistic", "pvalue"]].to_numpy(float), abs=1e-3)
     assert "Wald tests of whole terms" in fit.summary()
+
+
+def last_notes(fit):
+    return re.split(r"\n(?! )", fit.summary().rpartition("=\n")[2])
+
+
+def test_a_summary_ends_with_the_two_notes_that_matter_and_loses_none(tmp_path):
+    plain = varsel.select("y ~ a + b", sample(), max_size=5)
+    assert [note[:11] for note in last_notes(plain)] == ["Proven best", "Standard er"]
+    data = sample().assign(constant=1, yes=lambda data: np.where(data.a > 0, "yes", "no"))
+    fit = quietly(varsel.select, "yes ~ a + b + constant", data, family="binomial", max_size=1)
+    assert [note[:11] for note in last_notes(fit)] == ["Separation:", "The size wa"]
+    text = " ".join(fit.summary().split())
+    assert all(text.count(note) == 1 for note in [*fit._selection.notes, "Proven best", "ignore the search"])
+    fit.save(tmp_path / "fit.json")
+    assert varsel.load(tmp_path / "fit.json").summary() == fit.summary()

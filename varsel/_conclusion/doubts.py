@@ -9,7 +9,7 @@ from varsel._options.options import Options
 from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
 from varsel._result.record import Record
-from varsel._support.errors import Notes, OverfitWarning
+from varsel._support.errors import Caution, Notes, OverfitWarning
 
 # Fractional weights are reported if their mean is this many times 1, or as far below it. Nearer 1 they may be meant.
 _INFLATION = 2.5
@@ -95,4 +95,4 @@ def _remark_on_chance(record: Record, problem: Problem, notes: Notes) -> None:
     if problem.columns.n_columns > _CROWDED * problem.n_rows and not problem.min_size:
         notes.warn(OverfitWarning, text)
     else:
-        notes.append(text)
+        notes.append(Caution(text))

@@ -20,7 +20,7 @@ from varsel._problem.problem import Problem
 from varsel._result.diagnostics import Diagnostics
 from varsel._result.record import Record, Rows
 from varsel._support.deadline import Halted, in_time
-from varsel._support.errors import DataError, Notes, names_of, some_of
+from varsel._support.errors import Caution, DataError, Notes, names_of, some_of
 
 # The chance that data which follow the model have any row that is suspected, by Bonferroni's bound.
 _LEVEL = 0.01
@@ -132,7 +132,8 @@ def remark_on_influence(record: Record, problem: Problem, places: list[int], not
         ]
         labels = some_of([repr(label) if isinstance(label, str) else str(label) for label in rows.index[suspects]], 12)
         subject = "One outlying row decides" if len(suspects) == 1 else f"{len(suspects):,} outlying rows decide"
-        notes.append(
+        text = (
             f"{subject} the choice: {labels}. On the other rows, the model {' and '.join(changes)} scores "
             f"{margin:.1f} lower. Check the data there, and see varsel.plot.residuals(fit)."
         )
+        notes.append(Caution(text))

@@ -8,6 +8,7 @@ from varsel._problem.criteria import scoring_for
 from varsel._problem.problem import Problem
 from varsel._result.record import Ranked
 from varsel._support.errors import (
+    Caution,
     ConvergenceWarning,
     Notes,
     OverfitWarning,
@@ -22,11 +23,13 @@ def remark_on_size(problem: Problem, size: int, notes: Notes) -> None:
         notes.append(f"The sample size in the criterion and in BIC is {problem.setting.sample_size:,.10g}.")
     limit, least, most = problem.size_limit or "", problem.min_size, problem.max_size
     if limit.startswith(("max_size", "half")) or (limit and size == most):
-        binds = ". The model is at that limit, and a larger one may score better" if size == most else ""
-        notes.append(f"The size was limited to {count_of(most, 'column')} ({limit}){binds}.")
+        text = f"The size was limited to {count_of(most, 'column')} ({limit})."
+        binds = Caution(f"{text} The model is at that limit, and a larger one may score better.")
+        notes.append(binds if size == most else text)
     if least:
-        binds = ". The model is at that limit, and a smaller one may score better" if size == least else ""
-        notes.append(f"The size had to be at least {count_of(least, 'column')} (min_size){binds}.")
+        text = f"The size had to be at least {count_of(least, 'column')} (min_size)."
+        binds = Caution(f"{text} The model is at that limit, and a smaller one may score better.")
+        notes.append(binds if size == least else text)
     if limit.startswith("half") and 2 * size >= problem.n_free_rows - 2 > 0:
         notes.warn(
             OverfitWarning,

@@ -37,7 +37,7 @@ from varsel._result.record import (
 )
 from varsel._result.statistics import Statistics
 from varsel._result.summary import summarise
-from varsel._support.errors import LimitError, StorageError
+from varsel._support.errors import Caution, LimitError, StorageError
 
 FORMAT, VERSION = "varsel-result", 3
 Document = dict[str, Any]
@@ -185,6 +185,7 @@ def encode(record: Record) -> Document:
         | {"random": estimates.random and random_storage.encode_estimates(estimates.random)},
         "aliasing": record.aliasing and {key: pack(values) for key, values in _fields(record.aliasing).items()},
         "selection": _fields(selection)
+        | {"cautions": [isinstance(note, Caution) for note in selection.notes]}
         | {key: [model._asdict() for model in getattr(selection, key)] for key in ("models", "by_size")},
         "path": record.path and _encode_path(record.path),
         "screening": record.screening and _fields(record.screening),
@@ -221,6 +222,10 @@ def _decode_average(document: Document, n_candidates: int, n: int) -> AverageRec
     return AverageRecord(recipe, params, inclusion, float(document["std_error"]), document["details"], predictor)
 
 
+def _decode_note(note: Any, is_caution: Any) -> Any:
+    return Caution(note) if is_caution and isinstance(note, str) else note
+
+
 def _decode_selection(document: Document) -> Selection:
     changes: Document = {
         key: [Ranked(**model | {"terms": tuple(model["terms"])}) for model in document[key]]
@@ -229,7 +234,9 @@ def _decode_selection(document: Document) -> Selection:
     changes["restarts"] = document["restarts"] and tuple(document["restarts"])
     changes |= {key: [(float(when), float(score)) for when, score in document[key]] for key in ("trace", "bounds")}
     changes["aliases"] = {name: tuple(others) for name, others in document["aliases"].items()}
-    selection = Selection(**document | changes)
+    flags = dict(enumerate(document.get("cautions", ())))
+    changes["notes"] = [_decode_note(note, flags.get(at)) for at, note in enumerate(document["notes"])]
+    selection = Selection(**{key: value for key, value in (document | changes).items() if key != "cautions"})
     known = range(len(selection.candidates))
     if not selection.models or any(t not in known for m in selection.models + selection.by_size for t in m.terms):
         raise ValueError("its models do not match its candidates")

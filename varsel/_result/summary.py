@@ -12,13 +12,15 @@ from varsel._result import random_effects
 from varsel._result.record import Record
 from varsel._result.statistics import Statistics
 from varsel._result.term_table import term_table
-from varsel._support.errors import count_of
+from varsel._support.errors import Caution, count_of
 from varsel._support.formatting import column, number
 
 # The rows of a table, with its heading first.
 Cells = list[list[str]]
 
 _WIDTH = 86
+# A summary ends with this many notes, since a reader heeds no more.
+_LAST_NOTES = 2
 _STOPPED = {
     "time_limit": "The search stopped at its time limit; this is the best model so far. ",
     "interrupt": "The search was interrupted; this is the best model so far. ",
@@ -167,13 +169,22 @@ def _widths(table: Cells) -> list[int]:
     return [first, *(max(width, 10) for width in others)]
 
 
-def _as_text(title: str, facts: list[tuple[str, str, str, str]], tables: list[Cells], notes: list[str]) -> str:
+def _wrapped(notes: Sequence[str], width: int) -> list[str]:
+    wrapper = textwrap.TextWrapper(width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+    return [line for note in notes for line in wrapper.wrap(note)]
+
+
+def _as_text(
+    title: str, facts: list[tuple[str, str, str, str]], tables: list[Cells], above: Sequence[str], notes: list[str]
+) -> str:
     left, right = (max(len(fact[at]) + 1 + len(fact[at + 1]) for fact in facts) for at in (0, 2))
     total = max(_WIDTH, *(sum(_widths(table)) for table in tables), left + 4 + right)
     half = min(max(total // 2 - 2, left), total - 4 - right)
     lines = [title.center(total).rstrip(), "=" * total]
     for a, b, c, d in facts:
         lines.append(f"{a} {b:>{half - len(a) - 1}}    {c} {d:>{total - half - len(c) - 5}}")
+    if above:
+        lines += ["-" * total, *_wrapped(above, total)]
     lines.append("=" * total)
     for table in tables:
         widths = _widths(table)[1:]
@@ -181,12 +192,12 @@ def _as_text(title: str, facts: list[tuple[str, str, str, str]], tables: list[Ce
             (row[0].ljust(total - sum(widths)) + "".join(map(str.rjust, row[1:], widths))).rstrip() for row in table
         ]
         lines += [rows[0], "-" * total, *rows[1:], "=" * total]
-    for note in notes:
-        lines += textwrap.wrap(note, total, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
-    return "\n".join(lines)
+    return "\n".join([*lines, *_wrapped(notes, total)])
 
 
-def _as_html(title: str, facts: list[tuple[str, str, str, str]], tables: list[Cells], notes: list[str]) -> str:
+def _as_html(
+    title: str, facts: list[tuple[str, str, str, str]], tables: list[Cells], above: Sequence[str], notes: list[str]
+) -> str:
     def row(cells: Sequence[str], kinds: list[tuple[str, str]]) -> str:
         styled = zip(map(escape, cells), kinds, strict=True)
         parts = (f'<{tag} style="text-align:{side}">{cell}</{tag}>' for cell, (tag, side) in styled)
@@ -195,25 +206,46 @@ def _as_html(title: str, facts: list[tuple[str, str, str, str]], tables: list[Ce
     name, value, head = ("th", "left"), ("td", "right"), ("th", "right")
     lines = ['<div class="varsel-summary tex2jax_ignore mathjax_ignore">', f"<table><caption>{title}</caption>"]
     lines += [row(fact, [name, value] * 2) for fact in facts]
+    lines += ["</table>", *(f"<p>{escape(note)}</p>" for note in above)]
     for heading, *body in tables:
         count = len(heading) - 1
-        lines += ["</table>", "<table>", row(heading, [name] + [head] * count)]
+        lines += ["<table>", row(heading, [name] + [head] * count)]
         lines += [row(cells, [name] + [value] * count) for cells in body]
-    return "\n".join([*lines, "</table>", *(f"<p>{escape(note)}</p>" for note in notes), "</div>"])
+        lines.append("</table>")
+    return "\n".join([*lines, *(f"<p>{escape(note)}</p>" for note in notes), "</div>"])
 
 
-def summary_of(title: str, facts: dict[str, str], table: Cells, notes: list[str], *below: Cells) -> Summary:
-    """The facts, of which there is an even number, stand in two columns above the table, and any others `below` it."""
+def summary_of(
+    title: str, facts: dict[str, str], table: Cells, notes: list[str], *below: Cells, above: Sequence[str] = ()
+) -> Summary:
+    """The facts, of which there is an even number, stand in two columns above the table, and any others `below` it.
+
+    The `notes` come last, and those `above` come between the facts and the table.
+    """
     items = list(facts.items())
     pairs = [(*left, *right) for left, right in zip(items[: len(items) // 2], items[len(items) // 2 :], strict=True)]
-    summary = Summary(_as_text(title, pairs, [table, *below], notes))
-    summary._html = _as_html(title, pairs, [table, *below], notes)
+    summary = Summary(_as_text(title, pairs, [table, *below], above, notes))
+    summary._html = _as_html(title, pairs, [table, *below], above, notes)
     return summary
 
 
+def _notes(record: Record) -> tuple[list[str], list[str]]:
+    """The notes that stand above the tables, and the few that matter most, which come last."""
+    selection, verdict = record.selection, _verdict(record)
+    notes = list(dict.fromkeys([*selection.notes, *([_RIDGE.format(record.ridge)] if record.ridge else [])]))
+    # Notes on the data are made first and those on the chosen model last, and the later say more about the answer.
+    cautions = [note for note in reversed(notes) if isinstance(note, Caution)]
+    was_stopped = selection.stopped_by in ("time_limit", "interrupt")
+    ranked = [verdict, *cautions, _P_VALUES] if was_stopped else [*cautions, verdict, _P_VALUES]
+    others = [note for note in notes if note not in cautions]
+    return ranked[_LAST_NOTES:] + others, ranked[:_LAST_NOTES]
+
+
 def summarise(fit: Statistics, record: Record, alpha: float) -> Summary:
-    notes = [_verdict(record), *record.selection.notes, *[_RIDGE.format(record.ridge)] * bool(record.ridge), _P_VALUES]
+    above, notes = _notes(record)
     below = [tests] if (tests := term_table(record)) else []
     if record.recipe.random:
         below.append(random_effects.variance_table(record))
-    return summary_of("Subset Selection Results", _facts(fit, record), _coefficients(fit, record, alpha), notes, *below)
+    return summary_of(
+        "Subset Selection Results", _facts(fit, record), _coefficients(fit, record, alpha), notes, *below, above=above
+    )

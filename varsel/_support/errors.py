@@ -150,6 +150,12 @@ class FileWarning(VarselWarning):
     """
 
 
+class Caution(str):
+    """A note that casts doubt on the answer. The others only say how it came about, or how to read it."""
+
+    __slots__ = ()
+
+
 class Notes(list[str]):
     """What the summary of a result has to say about how it came about."""
 
@@ -162,7 +168,7 @@ class Notes(list[str]):
 
     def warn(self, category: type[VarselWarning], text: str) -> None:
         """Add a note, and give it as a warning at the caller's line."""
-        self.append(text)
+        self.append(Caution(text))
         if self.quiet:
             return
         frame, level = inspect.currentframe(), 1
