@@ -11,11 +11,13 @@ from varsel._formula import syntax
 from varsel._result.answers import HeldOut
 from varsel._result.record import PathRecord, Ranked, ScreeningRecord
 from varsel._result.summary import Summary
+from varsel._support.errors import Caution
 from varsel._support.pickling import pickle_in
 
 # The private classes that pickles of the public ones hold. A field that is added to one needs a plain default.
 _PARTS: dict[str, type] = {
     "_Call": syntax.Call,
+    "_Caution": Caution,
     "_Chain": syntax.Chain,
     "_FoldLabels": FoldLabels,
     "_Group": syntax.Group,
