@@ -16,7 +16,9 @@ PAPERS = ["lookahead_paper", "grouping_paper", "tournament_paper", "quick_ic_pap
 # Their peers are slow, so they run only when they are named.
 LONG = ["prediction", "families", "imputation", "many_rows", "mixed", "panels", "proofs", "ridge"]
 LONG += ["ridge_likelihood", "sparse_lasso"]
-NAMES = SPEED + PAPERS + LONG
+# These measure error rates, which takes many simulations. knockpy is compared if it is installed.
+CLAIMS = ["discoveries", "fine_mapping", "treatment"]
+NAMES = SPEED + PAPERS + LONG + CLAIMS
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument(

@@ -36,12 +36,13 @@ def _number_of(design: Design, term: Any) -> int:
 
 def _require_identified(problem: Problem, treatment: int, controls: list[int], names: list[str]) -> None:
     """The fit would drop whichever of the aliased columns came last, and give the others its effect."""
-    size = ModelFitter(replace(problem, layout=problem.layout.flat(range(len(problem.layout)))), [*controls, treatment])
+    unconstrained = replace(problem, layout=problem.layout.flat(range(len(problem.layout))))
+    rank = ModelFitter(unconstrained, [*controls, treatment]).size
     margins = problem.layout.margins.get(treatment, [])
-    width = size.size([*margins, treatment]) - size.size(margins)
+    width = rank([*margins, treatment]) - rank(margins)
     if not width:
         raise DataError(f"{names[treatment]!r} does not vary in a way that the model can use, so it has no estimate.")
-    if size.size([*controls, treatment]) - size.size(controls) < width:
+    if rank([*controls, treatment]) - rank(controls) < width:
         raise DataError(
             f"The controls {names_of(names[term] for term in controls)} determine {names[treatment]!r}, so its effect "
             "cannot be told from theirs. Exclude those that only restate it."
