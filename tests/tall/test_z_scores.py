@@ -53,6 +53,11 @@ def test_z_scores_that_contradict_their_neighbours_are_named(correlation, factor
     assert {name for name in Z.index if repr(name) in str(told[0].message)} == set(factors)
 
 
+def test_a_flip_is_named_among_a_few_variants():
+    with pytest.warns(varsel.VarselWarning, match="variants: 'm25' has -[^;]*$"):
+        varsel.Moments.from_z_scores(Z[23:27] * [1, 1, -1, 1], MARKERS.corr(), n=4000)
+
+
 def test_names_come_from_either_argument_or_from_files(tmp_path):
     z, correlation = Z[20:28], MARKERS.corr().iloc[20:28, 20:28]
     z.rename("z").rename_axis("variant").to_csv(tmp_path / "z.csv")

@@ -42,19 +42,13 @@ class _Variances(NamedTuple):
         return self.noise + self.inflation * values + self.signal * values**2
 
 
-def _best(values: np.ndarray, squares: np.ndarray, noises: np.ndarray, inflation: float) -> tuple[float, _Variances]:
-    """By maximum likelihood, with -2 times its logarithm."""
-    grid = np.array(np.meshgrid(noises, inflation, _SIGNALS)).reshape(3, -1)
-    variances = grid.T @ np.array([np.ones(len(values)), values, values**2])
-    deviances = (np.log(variances) + squares / variances).sum(axis=1)
-    return float(deviances.min()), _Variances(*grid[:, deviances.argmin()].tolist())
-
-
-def _variances(spectrum: Spectrum, z: np.ndarray, inflation: float = 1.0) -> _Variances:
+def _variances(spectrum: Spectrum, z: np.ndarray, inflation: float = 1.0, most_signal: float = np.inf) -> _Variances:
+    """By maximum likelihood."""
     values, squares = spectrum.values, (z @ spectrum.vectors) ** 2
-    exact, without = _best(values, squares, _NOISES[:1], inflation)
-    noisy, with_noise = _best(values, squares, _NOISES, inflation)
-    return with_noise if exact - noisy > _EVIDENCE else without
+    grid = np.array(np.meshgrid(_NOISES, inflation, _SIGNALS[most_signal >= _SIGNALS])).reshape(3, -1)
+    variances = grid.T @ np.array([np.ones(len(values)), values, values**2])
+    deviances = (np.log(variances) + squares / variances).sum(axis=1) + _EVIDENCE * (grid[0] > _NOISES[0])
+    return _Variances(*grid[:, deviances.argmin()].tolist())
 
 
 def _less_strong_effects(spectrum: Spectrum, z: np.ndarray, noise: float) -> np.ndarray:
@@ -92,7 +86,8 @@ def contradictions(spectrum: Spectrum, z: np.ndarray) -> dict[int, float]:
     mended, found, squared = z.copy(), list[int](), spectrum.vectors**2
     is_predictable = 1 / (squared @ (1 / (spectrum.values + _SOME_NOISE))) < _MOST_UNEXPLAINED
     for _ in range(_MOST_STEPS):
-        inverses = 1 / _variances(spectrum, mended).along(spectrum.values)
+        # Effects far larger than any z-score could account for anything.
+        inverses = 1 / _variances(spectrum, mended, most_signal=np.max(z**2)).along(spectrum.values)
         precisions = squared @ inverses
         residuals = spectrum.vectors @ (inverses * (mended @ spectrum.vectors)) / precisions
         statistics, sizes = (
