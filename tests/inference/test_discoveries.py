@@ -144,3 +144,10 @@ def test_refusals(name):
         getattr(varsel.select("y ~ .", simple(), signs={"a": "+"}), name)()
     with pytest.raises(varsel.DataError, match="stored result"):
         getattr(pickle.loads(pickle.dumps(fit)), name)()
+
+
+def test_groups_that_only_the_folds_know_of_are_told():
+    fit = varsel.select("y ~ . - g", simple().assign(g=np.arange(120) // 4), criterion=varsel.CV(folds="g"))
+    for claim in (fit.discoveries, fit.credible_sets, lambda: fit.treatment_effect("a")):
+        with pytest.warns(varsel.VarselWarning, match="select with cluster="):
+            claim()

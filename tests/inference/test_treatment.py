@@ -70,8 +70,8 @@ def test_a_factor_in_every_family(family):
 
 @pytest.mark.parametrize(
     ("random", "options"),
-    [("", {"cluster": "g"}), ("", {"cov_type": "HC3"}), ("", {"weights": "w"}), (" + (1 | g)", {})],
-    ids=["clusters", "unequal variances", "weights", "mixed"],
+    [("", {"cluster": "g"}), ("", {"cov_type": "HC3"}), ("", {"weights": "w"}), (" + (1 | g)", {}), (" | g", {})],
+    ids=["clusters", "unequal variances", "weights", "mixed", "absorbed"],
 )
 def test_the_final_fit_is_of_the_results_kind(random, options):
     data = confounded(1, p=5).assign(g=np.arange(200) // 5, w=1 + np.arange(200) % 3)
@@ -81,9 +81,15 @@ def test_the_final_fit_is_of_the_results_kind(random, options):
 
     def fit_of(terms):
         fit = varsel.select(f"y ~ {' + '.join(terms)}{random}", data, include=terms, **options)
-        return fit.reml() if random else fit
+        return fit.reml() if "(1" in random else fit
 
     assert_is_the_fit_with_its_controls(table, "d", fit_of)
+
+
+def test_a_treatment_that_is_absorbed_has_no_estimate():
+    data = confounded(0, p=3).assign(g=np.arange(200) // 5, d=np.arange(200) // 5 % 2)
+    with pytest.raises(varsel.VarselError, match="does not vary|excluded"):
+        quietly(varsel.select, "y ~ . | g", data).treatment_effect("d")
 
 
 def test_imputations_are_pooled():

@@ -44,7 +44,7 @@ from varsel._search.running.run import seed_for
 from varsel._search.subsets.auto import Auto
 from varsel._search.subsets.exact import Exact
 from varsel._support.checks import check_choice, check_flag, check_integer, check_number
-from varsel._support.errors import ConvergenceWarning, DataError, Notes, OptionError
+from varsel._support.errors import ConvergenceWarning, DataError, Notes, OptionError, VarselWarning
 from varsel._support.machine import single_threaded_blas
 
 # A larger standard error of a probability could change what is claimed.
@@ -250,12 +250,25 @@ class Analysis:
         frame.attrs = {"n_degenerate": n_splits - len(splits), "alpha": alpha, "standard_deviations": deviations}
         return frame
 
+    def _remark_on_groups(self, asker: str) -> None:
+        """Folds tell the resampling of groups, and not the model."""
+        sample = self.design.sample
+        if not sample.has_rows or sample.dependence or sample.random or sample.absorbed:
+            return
+        if sample.units.are_groups or self.method._fold_labels is not None:
+            Notes().warn(
+                VarselWarning,
+                f"The search held out groups of rows, but {asker}() takes the rows as independent. If they are not, "
+                "select with cluster= too.",
+            )
+
     def _effects(self, asker: str, effort: float, running: Options) -> tuple[Draws, dict[str, Any]]:
         """With what a table says of their convergence."""
         check_number("effort", effort)
         if constraints := self.design.constraints.options:
             raise OptionError(f"{asker}() cannot be used with {constraints[0]}=, because it weighs all the models.")
         self._require_intact()
+        self._remark_on_groups(asker)
         options = replace(self.options, criterion="auto", ridge=None, min_size=0, max_size=None)
         with single_threaded_blas():
             draws = draw_effects(replace(self, options=options).problem(), self.chosen(), effort, running)
@@ -285,6 +298,7 @@ class Analysis:
 
     def treatment_effect(self, term: Any, alpha: float, running: Options) -> pd.DataFrame:
         self._require_intact()
+        self._remark_on_groups("treatment_effect")
         with single_threaded_blas():
             imputations = self.imputed.imputations if self.imputed else None
             return treatment_effect(self.design, imputations, self.options, term, alpha, running)
