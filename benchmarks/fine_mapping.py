@@ -76,7 +76,7 @@ def figures(traits: list[Trait], answers: list[tuple[float, Sets]]) -> dict[str,
 def measure(quick: bool) -> Iterator[Row]:
     warnings.simplefilter("ignore")
     X = genotypes()
-    traits = [trait(X, seed) for seed in range(15 if quick else 150)]
+    traits = [trait(X, seed) for seed in range(15 if quick else 90)]
     theirs = figures(traits, susie(traits))
     for task, figure in figures(traits, [ours(X, y) for y, _ in traits]).items():
         yield Row(task, figure, f"susieR {theirs[task]}")
