@@ -58,7 +58,9 @@ DESIGNS = [
 
 def n_problems(design: Design) -> int:
     """Small problems have few claims, so their rates vary more."""
-    return 200 if design.p <= 30 else 40
+    if design.p >= WIDE and design.kind != "logistic":
+        return 20
+    return 100 if design.p <= 30 else 40
 
 
 def problem(design: Design, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -111,7 +113,7 @@ def rates(claims: list[np.ndarray], truths: list[np.ndarray]) -> str:
 def compare(design: Design, count: int) -> Row:
     problems = [problem(design, seed) for seed in range(count)]
     truths, beside = [true for _, _, true in problems], []
-    if importlib.util.find_spec("knockpy"):
+    if design.n_effects and importlib.util.find_spec("knockpy"):  # on noise, its logistic lasso takes minutes
         tried = count if design.p < WIDE else count // KNOCKOFF_PERIOD
         beside.append(f"knockpy {rates(list(knockoffs(design, tried)), truths)}")
     if design.p < design.n / (2 if design.kind == "logistic" else 1):
