@@ -88,7 +88,7 @@ def test_the_final_fit_is_of_the_results_kind(random, options):
 
 def test_a_treatment_that_is_absorbed_has_no_estimate():
     data = confounded(0, p=3).assign(g=np.arange(200) // 5, d=np.arange(200) // 5 % 2)
-    with pytest.raises(varsel.VarselError, match="does not vary|excluded"):
+    with pytest.raises(varsel.VarselError, match="does not vary"):
         quietly(varsel.select, "y ~ . | g", data).treatment_effect("d")
 
 
