@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from varsel._families.display import unbounded_warning
+from varsel._families.display import is_separation_note
 from varsel._inference.analysis import Analysis
 from varsel._problem.problem import Problem
+from varsel._result.firth import FIRTH
 from varsel._result.result import Result
 from varsel._support.errors import LimitError, MissingDependencyError, names_of
 
@@ -81,7 +82,7 @@ class Report:
 
 def _is_unbounded(fit: Result) -> bool:
     """Whether some coefficient has no finite estimate."""
-    return any(note.startswith(unbounded_warning(fit._family).partition("{}")[0]) for note in fit._selection.notes)
+    return any(is_separation_note(fit._family, note) for note in fit._selection.notes)
 
 
 def _require_convergence(fit: Result, found: dict[str, Any]) -> None:
@@ -108,6 +109,8 @@ def _coefficients(fit: Result) -> tuple[bool, str]:
         raise _UncheckableError("The model has no rows: it came from moments, or was saved without them.")
     if estimates.pooling:
         raise _UncheckableError("The estimates are pooled over imputations, which the result does not keep.")
+    if FIRTH in record.selection.notes:
+        raise _UncheckableError("The estimates are Firth's. Validate the result that firth() was called on.")
     if record.recipe.random:
         return check_mixed_fit(fit)
     if fit.ridge:

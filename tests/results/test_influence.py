@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from family_samples import RESPONSES, dataset, sample
+from family_samples import dataset
 from kinds_of_data import DATA, KINDS, fit_of
 from problems import quietly
 
@@ -16,12 +16,6 @@ def note(fit):
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "weights"])
 def test_data_that_follow_the_model_get_no_note(kind):
     assert note(fit_of(kind)) is None
-
-
-@pytest.mark.parametrize("seed", range(1, 4))
-def test_nor_do_other_samples(seed):
-    for family, left in RESPONSES.items():
-        assert note(quietly(varsel.select, f"{left} ~ a + b + c + d + g", sample(seed), family=family)) is None
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ every_kind = pytest.mark.parametrize("kind", KINDS)
 
 def select(kind, **more):
     formula, options = KINDS[kind]
-    return quietly(varsel.select, formula, GAPS if "missing" in options else DATA, **options | more)
+    return quietly(varsel.select, formula, GAPS if "missing" in options else DATA, n_jobs=1, **options | more)
 
 
 @cache

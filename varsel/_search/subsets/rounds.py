@@ -270,7 +270,8 @@ class Proof(BestFirst[Subtree]):
             return SearchReport(lower_bound=bound, bounds=bounds)
         if self.each_size and not self.finished:  # users would read "proven" as a claim about every size
             return SearchReport()
-        partly = not self.finished or self.n_best < self.run.pool.n_best
+        is_lenient = self.tolerance > 0 and self.n_best > 1
+        partly = not self.finished or self.n_best < self.run.pool.n_best or is_lenient
         notes = (ONLY_THE_BEST,) if partly else ()
         return SearchReport("proof" if self.finished else "converged", best, notes=notes, bounds=bounds)
 

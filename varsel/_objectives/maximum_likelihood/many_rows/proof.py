@@ -87,7 +87,8 @@ class MinorantProof(BestFirst[Node]):
             is_within_tolerance = self.finished and bound < best
             lower_bound = bound if -math.inf < bound < best else None
             return SearchReport("converged" if is_within_tolerance else "budget", lower_bound, bounds=bounds)
-        notes = (ONLY_THE_BEST,) if self.n_best < self.run.pool.n_best else ()
+        is_lenient = self.tolerance > 0 and self.n_best > 1
+        notes = (ONLY_THE_BEST,) if self.n_best < self.run.pool.n_best or is_lenient else ()
         return SearchReport("proof", best, notes=notes, bounds=bounds)
 
     def _round(self, budget: float) -> None:
