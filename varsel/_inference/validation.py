@@ -56,7 +56,7 @@ def _losses(objective: Objective, held: np.ndarray, predictor: np.ndarray) -> np
 
 def _origin(details: Details) -> float:
     """Where a baseline hazard or thresholds stand for the intercept, what makes predictors alike from fold to fold."""
-    return float(np.mean(details.get("thresholds", details.get("centre", 0.0))))
+    return float(np.mean(details["thresholds"]) if "thresholds" in details else details.get("centre", 0.0))
 
 
 def _hold_out(resampler: Resampler, shrunken: bool, task: tuple[np.ndarray, int]) -> _Fold:

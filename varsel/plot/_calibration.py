@@ -100,7 +100,8 @@ def calibration(
         lines = [binned_means(own, 1.0 * (response.y == at), weights, groups) for at, own in enumerate(predicted.T)]
     else:
         y = response.y + response.row_offsets if family_named(held.family).least_squares else response.y
-        what, lines = what if "auc" in validation.metrics else "mean", [binned_means(predicted, y, weights, groups)]
+        what = what if held.family in ("binomial", "quasibinomial") else "mean"
+        lines = [binned_means(predicted, y, weights, groups)]
 
     ax = axes(ax, 5.0, 4.6)
     for at, (x, y, errors) in enumerate(lines):
@@ -111,7 +112,7 @@ def calibration(
         ax.vlines(x, *ends, color=colour, linewidth=1)
     if response.levels is not None:
         legend(ax, list(ax.lines)[-len(lines) :], shortened(response.levels))
-    ends = [min(ax.get_xlim() + ax.get_ylim()), max(ax.get_xlim() + ax.get_ylim())]
-    ax.plot(ends, ends, color=FAINT, linewidth=1, zorder=0)
-    ax.set(xlim=ends, ylim=ends, xlabel=f"predicted {what}, held out", ylabel="observed")
+    limits = [min(ax.get_xlim() + ax.get_ylim()), max(ax.get_xlim() + ax.get_ylim())]
+    ax.plot(limits, limits, color=FAINT, linewidth=1, zorder=0)
+    ax.set(xlim=limits, ylim=limits, xlabel=f"predicted {what}, held out", ylabel="observed")
     return ax
