@@ -60,6 +60,7 @@ TABLE_6_CHAINS = {
     "ICS, forward and backward order": ([ICS(order=order, patience=20) for order in ORDERS], "53, 58"),
     "ICSP, forward and backward order": ([ICSP(order=order, patience=20) for order in ORDERS], "95, 95"),
 }
+NOTING = "ICS in the forward order, noting every model and only those that end a pass"
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,38 @@ class _Iterated(Method):
             if iteration in self.stops:
                 self.models.append(tuple(run.best_terms))
         return SearchReport()
+
+
+@dataclass(frozen=True)
+class _NotedAfterPasses(Method):
+    """ICS in the forward order, which notes a model and counts its patience only at the end of each pass."""
+
+    name = "noted_after_passes"
+    patience: int
+    # The model that each chain noted as its best.
+    models: set[tuple[int, ...]] = field(default_factory=set)
+
+    def _search(self, run: Run) -> SearchReport:
+        usual, order, n = ICS(), ordering(run, "forward"), run.problem.n_rows
+        chain_at, memo = partial(LookaheadChain, run.core, order, usual.delta, None), Memo(len(order), usual.delta)
+        for at, temperature in enumerate(usual.chains * paper_temperatures(n)):
+            chain = chain_at(temperature, run.seed_for(at), memo, run.pool, run.halt)
+            least, model, stale = np.inf, chain.state.terms(), 0
+            while stale < self.patience:
+                chain.iterate()
+                state, stale = chain.state, stale + 1
+                if (score := round(n * np.log(state.rss) + state.size * np.log(n), 6)) < least:
+                    least, model, stale = score, state.terms(), 0
+            self.models.add(model)
+        return SearchReport()
+
+
+def _by_noting(seed: int) -> dict[str, list[float]]:
+    """The same chains, judged by every model that they visit and by those that end a pass."""
+    study, search = simulate.lookahead(4, seed=seed), _NotedAfterPasses(patience=20)
+    visited = varsel.select("y ~ .", study.data, method=search, **OPTIONS).selected
+    noted = min(bic(study, study.data.columns[list(model)]) for model in search.models)
+    return scores(study, {DEFAULT: (["auto"], "")}) | {NOTING: [bic(study, visited), noted]}
 
 
 def _by_iteration(seed: int) -> dict[str, list[float]]:
@@ -130,4 +163,5 @@ PARTS = {
     "table_6": Part(_example_4, _table_6_and_figure_3, 5),
     # These take over a minute for each problem.
     "table_6_chains": contest(partial(simulate.lookahead, 4), TABLE_6_CHAINS, 0),
+    "table_6_noting": Part(_by_noting, partial(successes, published={NOTING: "53"}), 0),
 }

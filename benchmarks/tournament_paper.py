@@ -79,6 +79,8 @@ def _table_2(n: int, p: int, rho: float, sigma: float) -> Part:
     published = TABLE_2[n, p, rho, sigma]
     lines = {name: (RIVALS[name], figures) for name, figures in zip(RIVALS, published, strict=True) if figures}
     lines["Bonferroni at 0.1"] = varsel.Bonferroni(0.1), published[-1]
+    if n == 200:
+        lines["lasso, CV, on all the columns"] = varsel.Lasso("lambda.min", n_lambda=30, folds=5), published[2]
     make = partial(simulate.tournament, n=n, p=p, rho=rho, sigma=sigma, n_causal=20)
     return _study(make, lines, 10 if n == 200 else 2)
 
