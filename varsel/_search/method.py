@@ -72,7 +72,8 @@ def obstacle(method: Method, objective: Objective, features: Iterable[Feature]) 
     """The first thing that the method cannot be used with, and why."""
     for trait, reason in method._needs.items():
         if trait not in objective.traits:
-            return f"{objective.name}, because {reason}"
+            cause = objective if trait in objective.of_rows.traits else objective.of_rows
+            return f"{cause.name}, because {reason}"
     if method._cross_validates and Trait.OWN_VARIANCES in objective.traits:
         return f"{objective.name}, because its own cross-validation needs independent rows"
     for feature in features:
