@@ -12,6 +12,7 @@ from varsel._result import random_effects
 from varsel._result.record import Record
 from varsel._result.statistics import Statistics
 from varsel._result.term_table import term_table
+from varsel._search.subsets.by_tests import BY_TESTS
 from varsel._support.errors import Caution, count_of
 from varsel._support.formatting import column, number
 
@@ -89,6 +90,8 @@ def _verdict(record: Record) -> str:
     if selection.proven:
         return f"Proven best: no model that the constraints allow has a lower {selection.criterion}."
     text = _STOPPED.get(selection.stopped_by, "") + "Not proven best" + " of its size" * bool(record.cv)
+    if any(note.startswith(BY_TESTS) for note in selection.notes):
+        return text + ": tests chose this model, not the criterion."
     if selection.restarts:
         text += f": {selection.restarts[0]} of {count_of(selection.restarts[1], 'independent restart')} reached it"
     if selection.gap is not None and math.isfinite(selection.gap):

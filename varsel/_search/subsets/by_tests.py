@@ -12,6 +12,8 @@ from varsel._search.running.run import Run, SearchReport
 from varsel._search.subsets.starts import Start, first_terms
 from varsel._support.errors import count_of
 
+# How the note of such a search begins.
+BY_TESTS = "Terms entered at"
 _LAST = "This is the model at which the tests stopped. The criterion only scores it, and did not choose it."
 _CIRCLE = "The tests go round in a circle, so this is the first model that they led back to, whatever its score."
 _WIDE = "Among as many candidates as rows, some noise passes the test at almost every step, unless enter is very small."
@@ -49,7 +51,7 @@ class ByTests(Method):
         if search.run(self.enter, self.remove):
             run.pool.put(model.terms(), model.size, search.share)
         notes = [
-            f"Terms entered at p < {self.enter:g} and left at p > {self.remove:g}, by "
+            f"{BY_TESTS} p < {self.enter:g} and left at p > {self.remove:g}, by "
             f"{tests} tests: {count_of(search.n_entries, 'addition')} and "
             f"{count_of(search.n_removals, 'removal')}."
         ]
