@@ -15,7 +15,7 @@ from varsel._formula.evaluate import labels_of, value_of
 from varsel._formula.memory import State
 from varsel._formula.syntax import Name, Node, unparse
 from varsel._formula.terms import Bar
-from varsel._formula.values import Basis, Factor, as_factor, is_per_row, match
+from varsel._formula.values import Basis, Factor, as_factor, is_per_row, match_new
 from varsel._support.errors import DataError, FormulaError
 
 # A column with less than this share of its length left, after those before it, is a combination of them.
@@ -80,7 +80,7 @@ class RandomTerm:
         values, codes = self.columns([variable.read(table) for variable in self.variables], len(table)), []
         for variable in self.grouping:
             factor = _as_groups(variable.node, table, variable.states, learning=False)
-            codes.append(factor.by_level(match(factor.levels, variable.levels or ()), -1))
+            codes.append(factor.by_level(match_new(factor.levels, variable.levels or ()), -1))
             values[factor.codes < 0] = np.nan
         groups = pd.MultiIndex.from_arrays(list(self.levels.T)).get_indexer(pd.MultiIndex.from_arrays(codes))
         return RandomColumns(np.asarray(groups), values, len(self.levels))

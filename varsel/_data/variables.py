@@ -10,7 +10,7 @@ from varsel._data.table import Table
 from varsel._formula.evaluate import labels_of, value_of
 from varsel._formula.memory import State
 from varsel._formula.syntax import Call, Name, Node, names_in, nodes_in, unparse
-from varsel._formula.values import Basis, Factor, Logical, as_factor, match
+from varsel._formula.values import Basis, Factor, Logical, as_factor, match_new
 from varsel._support.errors import DataError, FormulaError, count_of, names_of
 
 Mask = np.ndarray | bool
@@ -97,7 +97,7 @@ class Variable:
                 raise DataError(f"{self.label!r} was numeric, and now holds {names_of(value.levels[:3])}.")
             return _numbers(self.node, value, table)
         factor = as_factor(value if isinstance(value, Factor) else _numbers(self.node, value, table)).without_unused()
-        codes = match(factor.levels, self.levels)
+        codes = match_new(factor.levels, self.levels)
         unseen = [level for level, code in zip(factor.levels, codes, strict=True) if code < 0]
         if unseen and not allows_unseen:
             raise DataError(

@@ -5,6 +5,7 @@ a `Logical`, a `Factor` or a `Basis`. A missing number is NaN.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -161,3 +162,19 @@ def match(labels: Iterable[Any], levels: Sequence[Any]) -> list[int]:
         for place, level in enumerate(levels):
             places.setdefault(spelling(level), place)
     return [places[label] if label in places else places.get(text_of(label), -1) for label in labels]
+
+
+def _spelt_number(label: Any) -> Any:
+    """Or else the label. As floats, long identifiers would lose their last digits."""
+    if isinstance(label, str) and "_" not in label:
+        for number in (int, float):
+            with suppress(ValueError):
+                return number(label)
+    return label
+
+
+def match_new(labels: Sequence[Any], levels: Sequence[Any]) -> list[int]:
+    """`match` for new rows. One code such as "A7" keeps their column text, and then "007" still means the level 7."""
+    if not any(isinstance(level, str) for level in levels):
+        labels = [_spelt_number(label) for label in labels]
+    return match(labels, levels)
