@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from problems import quietly
 from sklearn.model_selection import GroupKFold, KFold, cross_val_score
 
 import varsel
 from varsel._cli.main import main
+from varsel._inference.sizes import best_by_size
 from varsel._objectives.absorbed.projection import Factors, Projection
 from varsel._support import deadline
 from varsel.sklearn import SubsetClassifier, SubsetRegressor, SubsetSelector
@@ -101,3 +103,66 @@ def test_a_deadline_stops_the_projection_on_absorbed_effects(monkeypatch):
     projection = Projection(Factors(factors), np.ones(len(DATA)))
     with deadline.until(time.monotonic()), pytest.raises(deadline.Halted):
         projection.residuals(X.to_numpy())
+
+
+def test_a_refusal_names_the_family_where_that_is_its_cause():
+    with pytest.raises(varsel.OptionError, match="'lasso' cannot be used with family='ordinal'"):
+        varsel.select("w ~ a + b", DATA, family="ordinal", cluster="school", method="lasso")
+
+
+def test_the_methods_that_a_refusal_advises_need_no_full_model():
+    formula = "y ~ a + factor(row)"
+    with pytest.raises(varsel.OptionError, match="method='relaxed_lasso'"):
+        quietly(varsel.select, formula, DATA.assign(row=ROWS), cluster="school")
+    method = varsel.RelaxedLasso(folds=3)
+    assert quietly(varsel.select, formula, DATA.assign(row=ROWS)[::3], cluster="school", method=method).selected
+
+
+def test_the_summary_of_a_search_by_tests_advises_no_proof():
+    summary = " ".join(varsel.select("y ~ a + b", DATA, method=varsel.Stepwise(enter=0.05)).summary().split())
+    assert "tests chose this model" in summary
+    assert "exact" not in summary
+
+
+@GROUPED
+def test_the_plot_of_sizes_has_the_scores_of_the_search(formula, options):
+    every = varsel.best_subsets(formula, DATA, **options).by_size
+    table = best_by_size(varsel.select(formula, DATA, method="forward", **options), seconds=60)
+    assert_allclose(table.score, every.score)
+    assert table.proven.all()
+
+
+def test_the_plot_of_sizes_keeps_to_the_likelihood_that_scored_a_lasso():
+    fit = varsel.select("y ~ a + b", DATA, cluster="school", method=varsel.Lasso(choose="lambda.min", folds=3))
+    assert best_by_size(fit, seconds=60).equals(best_by_size(fit, seconds=0))
+
+
+@GROUPED
+def test_cross_validate_warns_of_folds_that_part_the_groups(formula, options):
+    with pytest.warns(varsel.OverfitWarning, match="The folds put rows of"):
+        varsel.select(formula, DATA, **options).cross_validate(ROWS % 2, n_jobs=1)
+
+
+def test_an_average_predicts_the_effects_of_known_groups():
+    data = DATA.assign(funding=DATA.groupby("school").y.transform("first") * 0.1 + DATA.region)
+    fit = varsel.select("y ~ a + b + funding + (1 | school)", data, weights="w")
+    average = fit.average()
+    fixed = average.predict(data.assign(school=-1))
+    assert_allclose(fixed, average.params.iloc[0] + data[["a", "b", "funding"]] @ average.params.iloc[1:])
+    variance, scale = fit.variance_components.variance
+    totals = pd.DataFrame({"left": data.w * (data.y - fixed), "w": data.w}).groupby(data.school).transform("sum")
+    assert_allclose(average.predict(data), fixed + totals.left / (totals.w + scale / variance), atol=1e-6)
+
+
+@pytest.mark.parametrize("missing", ["drop", varsel.Impute(2)])
+def test_a_logistic_average_predicts_like_its_best_model(missing):
+    data = DATA.assign(b=DATA.b.mask(ROWS % 40 == 0))
+    fit = varsel.select("passed ~ a + b + (1 | school)", data, family="binomial", missing=missing)
+    assert_allclose(fit.average().predict(DATA), fit.predict(DATA), atol=0.04)
+
+
+@pytest.mark.parametrize("formula", ["y ~ a + (1 | school)", "y ~ a | school", "y ~ a + factor(school)"])
+def test_a_new_code_among_padded_numbers_leaves_the_known_groups_known(formula):
+    fit = varsel.select(formula, DATA, criterion="aic")
+    new = DATA.assign(school=DATA.school.map("{:03}".format).mask(ROWS == 0, "A7"))
+    assert_allclose(fit.predict(new, unseen="nan")[1:], fit.predict(DATA)[1:])

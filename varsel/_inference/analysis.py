@@ -14,7 +14,9 @@ import pandas as pd
 from varsel._conclusion.absorbed import with_effects
 from varsel._conclusion.firth import robust_firth
 from varsel._conclusion.pooled import pooled_reml
+from varsel._conclusion.random_effects import random_effects_at
 from varsel._data.design import Design
+from varsel._data.folds import splits_by
 from varsel._data.random_terms import are_crossed
 from varsel._data.table import dense
 from varsel._families.estimates import linear_predictor
@@ -97,18 +99,18 @@ class Analysis:
 
     def firth(self) -> Record:
         self._require_intact()
-        return robust_firth(self.record, self.design, self.chosen(), self._prepared().problem.objective, self.imputed)
+        return robust_firth(self.record, self.design, self.chosen(), self.prepared().problem.objective, self.imputed)
 
     def models_within(self, delta: float) -> tuple[Selection, bool]:
         """A model that was not proven may be beyond proof, so its rivals get the default search, which has a budget."""
         self._require_intact()
         with single_threaded_blas():
-            return models_within(self._prepared(), Exact() if self.record.selection.proven else Auto(), delta)
+            return models_within(self.prepared(), Exact() if self.record.selection.proven else Auto(), delta)
 
     def llfs(self, models: list[Ranked]) -> list[float]:
         self._require_intact()
         with single_threaded_blas():
-            prepared = self._prepared()
+            prepared = self.prepared()
             return [refitted_llf(prepared, model) for model in models]
 
     def _require_intact(self) -> None:
@@ -132,12 +134,12 @@ class Analysis:
             design.sample = design.sample.in_groups(labels)
         return Resampler(design, replace(self.options, executor=None), self.method)
 
-    def _prepared(self) -> Prepared:
+    def prepared(self) -> Prepared:
         return self.pooled or prepare_problem(self.design, self.options, Notes(quiet=True))
 
     def problem(self) -> Problem:
         """Where each model has variances of its own, it is least squares at those of the chosen one."""
-        problem = criterion_problem(self._prepared())
+        problem = criterion_problem(self.prepared())
         return expansion_at(problem, self.chosen()) if problem.has(Trait.OWN_VARIANCES) else problem
 
     def _by_candidate(self, values: Any, name: str, otherwise: float = 0.0) -> pd.Series:
@@ -194,7 +196,8 @@ class Analysis:
         recipe = with_effects(recipe, design.sample, objective.effects(predictor))
         df = self.record.estimates.df_tests if self.record.estimates.has_t_tests else math.inf
         coefficients = objective.reported(coefficients)
-        return Average(inclusion, coefficients, recipe, objective.family, details, np.sqrt(variances), df)
+        random = random_effects_at(predictor, self.record, design.sample)
+        return Average(inclusion, coefficients, recipe, objective.family, details, np.sqrt(variances), df, random)
 
     def _draws(self, draw: Callable[[np.random.Generator], Any], count: int, seed: int) -> list[tuple[Any, int]]:
         """Each with the seed of its search."""
@@ -309,4 +312,5 @@ class Analysis:
         check_flag("shrunken", shrunken)
         resampler = self._resampler(independent=True)
         numbers = resampler.design.sample.fold_numbers(folds, running.seed, 2)
+        resampler.design.sample.remark_on_folds(splits_by(numbers), Notes())
         return validation.cross_validate(resampler, self.record, numbers, shrunken, running)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from varsel._inference.analysis import Analysis
-from varsel._pipeline import Prepared, solve
+from varsel._pipeline import Prepared, criterion_problem, solve
 from varsel._result.record import Selection
 from varsel._result.result import Result
 from varsel._search.method import Method
@@ -28,7 +28,7 @@ def _searches(analysis: Analysis, seconds: float) -> Iterator[Selection]:
     if len(design.sample.y) * design.start[-1] ** 2 > _PRODUCTS_PER_SECOND * seconds:
         return
     with single_threaded_blas():
-        problem = analysis.problem()
+        problem = criterion_problem(analysis.prepared())
 
     def up_to(size: int, method: Method, share: float) -> Selection:
         limit = share * max(0.0, deadline - time.monotonic())
@@ -58,12 +58,17 @@ def _searches(analysis: Analysis, seconds: float) -> Iterator[Selection]:
             return
 
 
+def _scores_agree(analysis: Analysis) -> bool:
+    """A method that cross-validates is scored by the likelihood, even where other searches have a robust criterion."""
+    return not (analysis.method._cross_validates and analysis.options.robust_option)
+
+
 def best_by_size(fit: Result, seconds: float) -> pd.DataFrame:
     """By size, the least `score` that is known, and whether it is `proven`."""
     selection, analysis = fit._selection, fit._analysis
     selections = [selection]
     can_prove = seconds and fit.variance_ratio is None and not selection.sizes_proven
-    if can_prove and isinstance(analysis, Analysis) and analysis.is_intact():
+    if can_prove and isinstance(analysis, Analysis) and analysis.is_intact() and _scores_agree(analysis):
         selections += _searches(analysis, seconds)
     rows = [
         (model.size, model.score, found.sizes_proven or model.size == 0)

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.recipe import Recipe
-from varsel._families.estimates import Details, linear_predictor
+from varsel._families.estimates import Details, RandomEstimates, linear_predictor
 from varsel._families.family import Family
 from varsel._families.registry import family_named
 from varsel._families.response import Response
+from varsel._result.random_effects import random_part
 from varsel._support.checks import check_number
 from varsel._support.errors import DataError
 
@@ -46,6 +47,7 @@ class Average:
     _lacks_means = False
     _errors: pd.Series | None = None
     _df = math.inf
+    _random: RandomEstimates | None = None
 
     def __init__(
         self,
@@ -56,6 +58,7 @@ class Average:
         details: Details,
         errors: np.ndarray | None = None,
         df: float = math.inf,
+        random: RandomEstimates | None = None,
     ) -> None:
         self.inclusion = inclusion
         columns = ["Intercept"] * _has_intercept(recipe, family) + recipe.column_names()
@@ -66,7 +69,7 @@ class Average:
         if errors is not None:
             self._errors, self._df = pd.Series(errors.ravel(), names).iloc[int(self._lacks_means) :], df
         self._recipe, self._family, self._details = recipe, family.name, details
-        self._link = family.link.name
+        self._link, self._random = family.link.name, random
 
     @property
     def _known_errors(self) -> pd.Series:
@@ -118,6 +121,7 @@ class Average:
         """Predict the response with the averaged coefficients.
 
         It is the linear predictor that is averaged, so a binomial model gives the probability at the average log-odds.
+        With random terms, a known group gets the effects that go with the averaged coefficients, and a new one none.
 
         Parameters
         ----------
@@ -148,6 +152,8 @@ class Average:
         family = family_named(self._family, self._link)
         intercept, details = _has_intercept(self._recipe, family), self._details or {}
         predictor = linear_predictor(self.params.to_numpy().T, rows.columns, intercept) + rows.offset
+        if self._random and (table := rows.table) is not None:
+            predictor += random_part(self._random, tuple(term.read(table) for term in self._recipe.random))
         values = family.linear(predictor, details) if linear else family.mean(predictor, details)
         return values if rows.labels is None else family.labelled(values, rows.labels, details)
 

@@ -158,8 +158,7 @@ def fit_groups(covariance: Grouped, model: Regressors, starts: Sequence[np.ndarr
         determinants += np.linalg.slogdet(estimates.unscaled_covariance)[1]
         llf = gaussian_llf(estimates.deviance, n, float(determinants))
 
-    standardised = factor.effects(covariance.sums(lambda rows: fit.residuals[rows, None]))
-    effects = [own[..., 0] @ units.T for own, units in zip(standardised, covariance.units, strict=True)]
+    effects = covariance.predicted_effects(point, fit.residuals)
     roots = [units @ root for units, root in zip(covariance.units, factor.roots, strict=True)]
     random = RandomEstimates(
         covariances=[scale * root @ root.T for root in roots],

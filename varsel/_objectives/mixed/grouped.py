@@ -95,6 +95,11 @@ class Grouped(Covariance):
             [own @ matrix @ own.T for own, matrix in zip(inverses, covariances, strict=True)]
         )
 
+    def predicted_effects(self, point: np.ndarray, residuals: np.ndarray) -> list[np.ndarray]:
+        """For each term, a row for each group, from what the fixed effects leave."""
+        standardised = self.factor(point).effects(self.sums(lambda rows: residuals[rows, None]))
+        return [own[..., 0] @ units.T for own, units in zip(standardised, self.units, strict=True)]
+
     def sums(self, read: ReadRows) -> Sums:
         panels = slices(0, len(self.weights), _PANEL_ROWS)
         n_columns = read(slice(1)).shape[1]
