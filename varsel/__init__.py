@@ -22,17 +22,17 @@ Modules whose names begin with an underscore may change.
 from importlib import import_module
 from typing import Any as _Any
 
-from varsel._data.folds import CV
 from varsel._data.imputed import Imputed
 from varsel._data.kmers import kmer_counts
 from varsel._data.relatives import kinship_from_pedigree
-from varsel._data.survey import Survey
 from varsel._files.reading import read_table
 from varsel._interface import pickles as _pickles
 from varsel._interface.comparing import compare
 from varsel._interface.loading import load
 from varsel._interface.selecting import best_subsets, select, select_arrays, select_moments
+from varsel._options.cross_validation import CV
 from varsel._options.imputation import Impute
+from varsel._options.survey import Survey
 from varsel._problem.criteria import EBIC, Penalty
 from varsel._result.answers import Average, CrossValidation
 from varsel._result.extras import PenaltyPath, Screening

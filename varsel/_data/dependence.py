@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from varsel._data.responses import Essentials
-from varsel._data.survey import Survey
 from varsel._data.units import SamplingUnits
 from varsel._options.options import Options
+from varsel._options.survey import Survey
 from varsel._support.errors import DataError, DegenerateFitWarning, Notes, count_of, names_of
 
 # With fewer independent clusters than this, robust variances are so noisy that false terms enter.

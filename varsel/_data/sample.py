@@ -14,16 +14,7 @@ from varsel._data.alignment import require_same_rows
 from varsel._data.candidates import Candidates
 from varsel._data.coding import Block, block_values
 from varsel._data.dependence import DependenceReader
-from varsel._data.folds import (
-    USUAL_FOLDS,
-    FoldLabels,
-    Split,
-    given_splits,
-    numbered_folds,
-    on_rows,
-    splits_by,
-    units_of,
-)
+from varsel._data.folds import Split, given_splits, numbered_folds, on_rows, splits_by, units_of
 from varsel._data.gaps import Gaps, made_by_formula
 from varsel._data.random_terms import RandomReader, units_of_groups
 from varsel._data.recipe import Recipe
@@ -34,6 +25,7 @@ from varsel._data.table import Table, dense, is_sparse
 from varsel._data.units import SamplingUnits
 from varsel._data.variables import Variable, label_of, require_finite
 from varsel._formula.syntax import Name, Node
+from varsel._options.cross_validation import USUAL_FOLDS, FoldLabels
 from varsel._options.options import Options
 from varsel._support.errors import DataError, FormulaError, Notes, OptionError, OverfitWarning, names_of
 from varsel._support.machine import require_memory

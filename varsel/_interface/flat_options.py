@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from varsel._data.folds import CV
-from varsel._data.survey import Survey
 from varsel._interface.keywords import KEYWORDS
+from varsel._options.cross_validation import CV
 from varsel._options.declaration import COLUMN, CRITERION, MODEL, NUMBER, SEARCH, TERMS, Kind, Option
+from varsel._options.survey import Survey
 from varsel._problem.criteria import EBIC
 from varsel._search.running.registry import METHODS, method_for
 from varsel._search.subsets.starts import NAMED_STARTS

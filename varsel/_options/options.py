@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from varsel._data.folds import CV
-from varsel._data.survey import Survey
 from varsel._families.family import Family
 from varsel._families.registry import FAMILIES, LINKS, family_named
+from varsel._options.cross_validation import CV
 from varsel._options.declaration import (
     COLUMN,
     FLAG,
@@ -30,6 +29,7 @@ from varsel._options.declaration import (
     of_search,
 )
 from varsel._options.imputation import Impute, check_missing
+from varsel._options.survey import Survey
 from varsel._support.checks import check_integer, check_number
 from varsel._support.errors import OptionError, nearest
 from varsel._support.executors import check_executor

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from varsel._core.pool import Pool
 from varsel._data.design import Design
-from varsel._data.folds import CV, Split, splits_by
+from varsel._data.folds import Split, splits_by
+from varsel._options.cross_validation import CV
 from varsel._pipeline.preparation import Prepared, criterion_problem, deadline_of
 from varsel._problem.fitting import Fitted
 from varsel._problem.problem import Problem

@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 
 from varsel._core.problem import EXACT_FIT
-from varsel._data.folds import CV
+from varsel._options.cross_validation import CV
 from varsel._problem.objective import Objective, Trait
 from varsel._support.checks import check_choice, check_number
 from varsel._support.deadline import in_time_or_refused

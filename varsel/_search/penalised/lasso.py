@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from varsel._core.support import Halt
-from varsel._data.folds import FoldLabels
+from varsel._options.cross_validation import FoldLabels
 from varsel._problem.problem import Problem
 from varsel._search.method import Feature
 from varsel._search.penalised.folds import cross_validate, folds_for
