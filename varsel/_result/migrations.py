@@ -6,7 +6,7 @@ import numpy as np
 
 from varsel._families.gaussian import gaussian_llf
 from varsel._result.aliasing import aliasing_of
-from varsel._result.packing import pack, unpack
+from varsel._support.packing import pack, unpack
 
 Document = dict[str, Any]
 

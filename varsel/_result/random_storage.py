@@ -10,8 +10,8 @@ from varsel._data.coding import block_width
 from varsel._data.random_terms import RandomColumns, RandomDesign, RandomTerm
 from varsel._data.variables import Variable
 from varsel._families.estimates import RandomEstimates
-from varsel._result.packing import pack, unpack
 from varsel._support.machine import MOST_COLUMNS
+from varsel._support.packing import pack, unpack
 
 Document = dict[str, Any]
 

@@ -24,7 +24,6 @@ from varsel._result import random_storage
 from varsel._result.aliasing import Aliasing
 from varsel._result.integrity import require_sound, require_sound_recipe
 from varsel._result.migrations import upgraded
-from varsel._result.packing import pack, unpack
 from varsel._result.record import (
     AverageRecord,
     CrossValidationRecord,
@@ -38,6 +37,7 @@ from varsel._result.record import (
 from varsel._result.statistics import Statistics
 from varsel._result.summary import summarise
 from varsel._support.errors import Caution, LimitError, StorageError
+from varsel._support.packing import pack, unpack
 
 FORMAT, VERSION = "varsel-result", 3
 Document = dict[str, Any]

@@ -14,9 +14,9 @@ from varsel._data.rows import LEAST_ROWS, Tally
 from varsel._data.table import ArrayTable
 from varsel._files.atomic import write_text
 from varsel._formula.syntax import Name, parse_formula, quote, unparse
-from varsel._result.storage import pack, unpack
 from varsel._support.checks import check_integer
 from varsel._support.errors import DataError, Notes, StorageError
+from varsel._support.packing import pack, unpack
 from varsel._tall.covariance import labelled_matrix, scatter_of
 from varsel._tall.damage import faults
 from varsel._tall.scatter import Scatter
