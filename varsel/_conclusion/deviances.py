@@ -4,8 +4,8 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-from varsel._objectives.maximum_likelihood.objective import MaximumLikelihood
 from varsel._problem.fitting import predictor_of
+from varsel._problem.objective import Trait
 from varsel._problem.problem import Problem
 from varsel._result.record import Ranked, Record
 from varsel._support.deadline import Halted, in_time
@@ -14,14 +14,14 @@ from varsel._support.deadline import Halted, in_time
 def with_deviances(record: Record, problem: Problem, places: list[int]) -> Record:
     """Each takes a fit, so after a time limit or Ctrl-C only the chosen model has one."""
     objective, selection, screening = problem.objective, record.selection, record.screening
-    if not isinstance(objective, MaximumLikelihood) or objective.family.loss_is_deviance or record.recipe.random:
+    if objective.family.loss_is_deviance or not problem.has(Trait.SMOOTH):
         return record
-    likelihood, terms_at = objective.likelihood, {place: term for term, place in enumerate(places)}
+    terms_at = {place: term for term, place in enumerate(places)}
 
     def deviance(model: Ranked) -> float:
         predictor = predictor_of(problem, [terms_at[place] for place in model.terms])
-        ridge_penalty = model.loss - likelihood.deviance(predictor) if objective.ridge else 0.0
-        return objective.family.reported_deviance(likelihood, predictor) + ridge_penalty
+        ridge_penalty = model.loss - objective.deviance(predictor) if objective.ridge else 0.0
+        return objective.reported_deviance(predictor) + ridge_penalty
 
     screened = [model for _, model in screening.by_gamma] if screening else []
     chosen, *others = selection.models + selection.by_size + screened

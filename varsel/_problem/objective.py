@@ -270,6 +270,10 @@ class Objective(ABC):
     def deviance(self, predictor: np.ndarray) -> float:
         """The loss at this predictor, without the ridge."""
 
+    def reported_deviance(self, predictor: np.ndarray) -> float:
+        """The deviance that users see, where the loss is measured from another model."""
+        return self.deviance(predictor)
+
     @abstractmethod
     def precision(self, deviance: float, df_resid: int) -> float:
         """What a unit of the loss is worth in a criterion, near a model that leaves this much."""

@@ -175,6 +175,9 @@ class MaximumLikelihood(Objective):
     def deviance(self, predictor: np.ndarray) -> float:
         return self.likelihood.deviance(predictor)
 
+    def reported_deviance(self, predictor: np.ndarray) -> float:
+        return self.family.reported_deviance(self.likelihood, predictor)
+
     def precision(self, deviance: float, df_resid: int) -> float:
         return self.likelihood.precision(deviance)
 
