@@ -60,3 +60,15 @@ def test_a_close_fit_is_proven_while_its_lead_is_larger_than_the_rounding():
     assert varsel.select_arrays(X, y).proven
     with pytest.warns(varsel.ConvergenceWarning, match="Rounding can move"):
         assert not varsel.select_arrays(X, y, n_best=1).proven
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_a_value_that_swamps_its_column_withdraws_the_proof(family):
+    """The row is fitted exactly by any large coefficient, and then the other rows' curvature is lost in rounding."""
+    data = counts().assign(y=lambda data: data.y.clip(0, 1))
+    data.loc[0, ["a", "y"]] = -1e4, 0
+    assert quietly(varsel.select, "y ~ .", data, family=family).proven
+    data.loc[0, "a"] = -1e12
+    with pytest.warns(varsel.VarselWarning) as caught:
+        assert not varsel.select("y ~ .", data, family=family).proven
+    assert any("values of 'a' are so far" in str(warning.message) for warning in caught)

@@ -3,6 +3,8 @@
 import math
 
 from varsel._core.pool import Pool
+from varsel._problem.objective import Trait
+from varsel._problem.outliers import swamped_column
 from varsel._problem.problem import Problem
 from varsel._result.record import Ranked
 from varsel._search.running.run import SearchReport
@@ -34,6 +36,14 @@ def _lead(pool: Pool, report: SearchReport) -> float:
 def checked_gap(problem: Problem, pool: Pool, report: SearchReport, reported: Ranked, notes: Notes) -> float | None:
     """The most by which any model could score less than the `reported` one, or None if that is not known."""
     if report.lower_bound is None:
+        return None
+    is_by_newton = not (problem.has(Trait.QUADRATIC) or problem.has(Trait.SUMS_OF_SQUARES))
+    if is_by_newton and (column := swamped_column(problem.columns)) is not None:
+        notes.warn(
+            ConvergenceWarning,
+            f"A few values of {problem.columns.name(column)!r} are so far from the rest that the fits cannot resolve "
+            "the rest, so nothing is proven. Correct those values, or transform the column.",
+        )
         return None
     scoring, share = problem.scoring, problem.objective.share_of(reported.loss)
     searched = pool.best_score + scoring.constant
