@@ -19,7 +19,7 @@ class SubsetRegressor(RegressorMixin, SubsetEstimator):
     """Regression on the best subset of the features.
 
     A categorical or text column of X is a factor, which enters or leaves the model whole. Parameters that name terms
-    take the names of features, or their positions.
+    take the names of features, or their positions. `cluster` takes the name of a column of X, which is never chosen.
 
     Parameters
     ----------
@@ -66,7 +66,7 @@ class SubsetRegressor(RegressorMixin, SubsetEstimator):
         Parameters
         ----------
         X : table, array or sparse matrix of shape (n_samples, n_features)
-            The features, without missing values.
+            The features. Missing values are imputed.
         y : array-like of shape (n_samples,)
             A number for each row. Text and categories are refused, unless they spell numbers.
         sample_weight : array-like of shape (n_samples,), optional
