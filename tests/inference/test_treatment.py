@@ -8,6 +8,7 @@ from family_samples import RESPONSES, every_family, sample
 from problems import quietly
 
 import varsel
+from varsel._inference import term_tests
 
 
 def confounded(seed, n=200, p=12):
@@ -54,6 +55,16 @@ def test_splits_adjust_an_included_term_for_its_confounders():
         assert row.lower < 0.5 < row.upper
         errors.append(row.estimate - 0.5)
     assert abs(np.mean(errors)) < 0.06  # without the confounders it is 0.13
+
+
+def test_a_split_of_a_mixed_model_counts_the_groups_that_controls_use_up():
+    random, g = np.random.default_rng(0), np.arange(120) // 10
+    means = pd.DataFrame(random.normal(size=(12, 6)), columns=list("abcdef"))
+    data = means.iloc[g].assign(g=g, y=2 * random.normal(size=12)[g] + random.normal(size=120))
+    resampler = varsel.select("y ~ . + (1 | g)", data, include=list("abcdef"))._analysis._resampler()
+    test = term_tests.tests_of_terms(resampler, range(6), np.arange(120), 0)[3]
+    exact = sm.OLS(data.groupby("g").y.mean(), sm.add_constant(means)).fit()
+    assert (test.pvalue, test.error, test.df) == pytest.approx((exact.pvalues.d, exact.bse.d, 5), rel=1e-3)
 
 
 @every_family

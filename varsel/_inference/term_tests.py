@@ -69,6 +69,13 @@ class _Model:
         if fit.random and fit.random.df is not None:
             # The model allows for the groups, and its variances rest on few of them.
             df = min(df, fit.random.df[places].min())
+            if self._is_between_groups[own].all():
+                # Maximum likelihood divides the variation between groups by their number, and not by what is left.
+                n_left = len(self.units) - fit.intercept - self._is_between_groups[fit.kept].sum()
+                if n_left < 1:
+                    return TermTest(1.0)
+                shortfall, df = len(self.units) / n_left, min(df, n_left)
+                statistic, errors = statistic / shortfall, errors * math.sqrt(shortfall)
         elif (self.units.are_groups or self.resampler.design.sample.dependence) and len(self.units) > 1:
             if separates:  # the jackknife would see nothing, so each group counts as one row
                 design_effect = len(self.rows) / len(self.units)
@@ -107,6 +114,12 @@ class _Model:
         # Without this factor, which is that of a normal linear model,
         # a model with many parameters for its cases finds effects in noise.
         return 2 * (self.fit.llf - smaller.llf) * (1 - self.fit.n_parameters / self._effective_size)
+
+    @cached_property
+    def _is_between_groups(self) -> np.ndarray:
+        """For each column, whether it is constant within every group."""
+        values, numbers = self.columns[self.rows], self.units.numbers
+        return np.asarray((values == values[np.unique(numbers, return_index=True)[1]][numbers]).all(axis=0))
 
     @cached_property
     def _effective_size(self) -> float:
