@@ -12,7 +12,9 @@ from benchmarks.harness import Row
 
 EFFECT = 0.5
 # Sample splitting repeats the search this often, and is tried on one in so many problems.
-N_SPLITS, SPLIT_PERIOD = 20, 5
+N_SPLITS, SPLIT_PERIOD = 20, 8
+# Groups make the fits slow, so they get this many problems, and this period.
+GROUPED = 100, 20
 
 
 class Design(NamedTuple):
@@ -63,7 +65,7 @@ def problem(design: Design, seed: int) -> tuple[str, pd.DataFrame, dict[str, Any
     return ("y ~ .", data, {"cluster": "g"}) if design.kind == "clusters" else ("y ~ . + (1 | g)", data, {})
 
 
-def coverage(design: Design, count: int, split_period: int = SPLIT_PERIOD) -> Row:
+def coverage(design: Design, count: int, split_period: int) -> Row:
     double, printed, split = list[Any](), list[Any](), list[Any]()
     for seed in range(count):
         formula, data, options = problem(design, seed)
@@ -84,4 +86,5 @@ def coverage(design: Design, count: int, split_period: int = SPLIT_PERIOD) -> Ro
 def measure(quick: bool) -> Iterator[Row]:
     warnings.simplefilter("ignore")
     for design in DESIGNS:
-        yield coverage(design, 20 if quick else 200)
+        count, period = GROUPED if design.kind in ("clusters", "mixed") else (200, SPLIT_PERIOD)
+        yield coverage(design, 20 if quick else count, period)
