@@ -13,9 +13,9 @@ from benchmarks.parts import replicate
 
 SPEED = ["hits", "lookahead", "front_end", "exact", "default", "lasso", "wide", "sweeps", "tall", "uncertainty"]
 PAPERS = ["lookahead_paper", "grouping_paper", "tournament_paper", "quick_ic_paper"]
-# Their peers are slow, so they run only when they are named.
+# They or their peers are slow, so they run only when they are named.
 LONG = ["prediction", "families", "imputation", "many_rows", "mixed", "panels", "proofs", "ridge"]
-LONG += ["ridge_likelihood", "sparse_lasso"]
+LONG += ["partitions", "real_tables", "ridge_likelihood", "sparse_lasso"]
 # These measure error rates, which takes many simulations. knockpy is compared if it is installed.
 CLAIMS = ["discoveries", "fine_mapping", "treatment"]
 NAMES = SPEED + PAPERS + LONG + CLAIMS
