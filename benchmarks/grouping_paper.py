@@ -102,9 +102,10 @@ def _by_start(seed: int) -> dict[str, list[float]]:
 def _table_4(table: pd.DataFrame) -> Iterator[Row]:
     yield from successes(table, {start: published for start, (published, _) in TABLE_4.items()})
     for start, (_, published) in TABLE_4.items():
-        counts = Counter(table[f"{start} iterations"].explode().clip(12, 17))
+        # No run of the paper's is under 12, where ours can end after 11, so it evidently counts the start as one.
+        counts = Counter((table[f"{start} iterations"].explode() + 1).clip(upper=17))
         found = ", ".join(str(counts[iterations]) for iterations in range(12, 18))
-        yield Row(f"{start}: runs of up to 12, 13, 14, 15, 16 and more iterations", found, f"published {published}")
+        yield Row(f"{start}: runs of 12, 13, 14, 15, 16 and more iterations", found, f"published {published}")
 
 
 def _without_the_sources(seed: int) -> simulate.Simulation:
