@@ -98,7 +98,8 @@ class _NotedAfterPasses(Method):
     def _search(self, run: Run) -> SearchReport:
         usual, order, n = ICS(), ordering(run, "forward"), run.problem.n_rows
         chain_at, memo = partial(LookaheadChain, run.core, order, usual.delta, None), Memo(len(order), usual.delta)
-        for at, temperature in enumerate(usual.chains * paper_temperatures(n)):
+        # The ten hottest temperatures take nearly all the time, in models with a hundred or more useless terms.
+        for at, temperature in enumerate(usual.chains * paper_temperatures(n)[10:]):
             chain = chain_at(temperature, run.seed_for(at), memo, run.pool, run.halt)
             least, model, stale = np.inf, chain.state.terms(), 0
             while stale < self.patience:
