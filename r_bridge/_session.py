@@ -37,8 +37,8 @@ def _r() -> tuple[Any, Any]:
         os.environ.pop("LD_LIBRARY_PATH", None)
         os.environ.update({} if libraries is None else {"LD_LIBRARY_PATH": libraries})
     functions = robjects.baseenv["new.env"](parent=robjects.baseenv["asNamespace"]("stats"))
-    for name in ("families.R", "peers.R", "glmnet.R", "robust.R", "mixed.R"):
-        robjects.baseenv["sys.source"](str(Path(__file__).with_name(name)), functions)
+    for name in ("R/families.R", "peers.R", "glmnet.R", "robust.R", "mixed.R"):
+        robjects.baseenv["sys.source"](str(Path(__file__).parent / name), functions)
     return robjects, functions
 
 

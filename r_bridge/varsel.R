@@ -15,7 +15,7 @@
 local({
   folder <- dirname(reticulate::import("varsel.r_bridge")$R_FILE)
   for (part in c("families.R", "rows.R", "shrunken.R", "covariance.R", "imputed.R")) {
-    sys.source(file.path(folder, part), environment())
+    sys.source(file.path(folder, "R", part), environment())
   }
 
   refuse <- function(...) stop(..., call. = FALSE)
