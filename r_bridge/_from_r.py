@@ -1,6 +1,7 @@
-"""The Python side of varsel.R. It takes and returns plain lists, which every version of reticulate can pass."""
+"""The Python side of the R package. It takes and returns plain lists, which every version of reticulate can pass."""
 
 import json
+import math
 import re
 import warnings
 from collections import Counter
@@ -19,6 +20,11 @@ from varsel._interface.flat_options import FLAT_OPTIONS, is_named_start, nest_se
 from varsel._result import storage
 from varsel._result.result import Result
 from varsel._support.errors import FormulaError, Notes, OptionError, nearest
+
+from ._tables import Search, frame_for_r, table_for_r
+
+# Raise this and `interface` in R/python.R together, whenever what passes between the two sides changes.
+INTERFACE = 1
 
 
 def _powers(name: str) -> Counter[Node]:
@@ -74,6 +80,8 @@ def _settings(options: dict[str, Any], codes: dict[str, str]) -> dict[str, Any]:
                 options[name] = dict(zip(spelt(name, list(given)), needed, strict=True))
             case "integer" | "folds":
                 options[name] = _whole(given)
+    if isinstance(options.get("weights"), dict):
+        options["weights"] = varsel.Survey(**options["weights"])
     nest_settings(options)
     return options
 
@@ -84,13 +92,15 @@ def kinds() -> dict[str, Any]:
 
 
 def run(name: str, *arguments: Any) -> dict[str, Any]:
-    """What varsel.R calls. Warnings and an error come back as text, for R to signal."""
+    """What R calls. Warnings, an error and an interrupt come back as values, for R to signal."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", varsel.VarselWarning)
         try:
             found = globals()[name](*arguments)
         except varsel.VarselError as error:
             found = {"error": str(error)}
+        except KeyboardInterrupt:
+            found = {"interrupted": True}
     texts = [str(warning.message) for warning in caught if issubclass(warning.category, varsel.VarselWarning)]
     return found | {"warnings": texts}
 
@@ -106,72 +116,89 @@ def _column_namer(variables: list[dict[str, Any]], spelt: list[str]) -> Callable
     return partial(pattern.sub, lambda match: names.get(match[0], "(Intercept)"))
 
 
-def _table(values: Any) -> dict[str, Any]:
-    """A Series or a frame, in parts that R makes a vector or a matrix of."""
-    columns = list(map(str, values.columns)) if values.ndim == 2 else []
-    return {"values": np.ravel(values.T).tolist(), "rows": list(map(str, values.index)), "columns": columns}
+def _has_no_fit_in_r(fit: Result) -> bool:
+    """Whether R's fitter would give it other standard errors."""
+    return bool(fit._estimates.cov_type or fit._record.recipe.absorbed)
 
 
 def _found(fit: Result, labels: list[str], column_name: Callable[[str], str]) -> dict[str, Any]:
+    search, found = Search(fit, labels, column_name), dict[str, Any]()
     facts = {name: getattr(fit, name) for name in ("criterion", "score", "proven", "gap", "stopped_by", "ridge")}
+    facts |= {"summary": fit.summary().as_text(), "labels": labels, "search": search}
     tables = {}
     if fit._record.average:
-        tables["inclusion"] = _table(fit.inclusion().set_axis(labels))
+        tables["inclusion"] = table_for_r(fit.inclusion().set_axis(labels))
     if fit.ridge or fit.shrunken_params is not None:
         shrunken: Any = fit.params if fit.shrunken_params is None else fit.shrunken_params
-        tables["shrunken"] = _table(shrunken.rename(column_name).T)  # multinom has a row for each class
+        tables["shrunken"] = table_for_r(shrunken.rename(column_name).T)  # multinom has a row for each class
+    if _has_no_fit_in_r(fit):
+        table = search.coefficients()
+        found["estimates"] = {
+            "table": frame_for_r(table),
+            "covariance": table_for_r(fit.cov_params()),
+            "df": float(min(table["df"], default=math.inf)),
+            "nobs": fit.nobs,
+        }
+    if "shrunken" in tables or "estimates" in found:
         facts["stored"] = json.dumps(storage.encode(fit._record))
-    if fit._estimates.cov_type:
-        covariance = fit.cov_params().rename(index=column_name, columns=column_name)
-        tables["vcov"] = _table(covariance)
-        Notes().warn(
-            varsel.VarselWarning,
-            "summary() of this model has the usual standard errors. The robust ones are in fit$varsel$summary, and "
-            "their covariance is fit$varsel$vcov.",
-        )
-    facts["summary"] = fit.summary().as_text()
-    by_name = dict(zip(fit.candidates, labels, strict=True))
-    terms = [" + ".join(by_name[term] for term in model) or "1" for model in fit.models["terms"]]
-    frames = {"models": fit.models[["terms", "size", "score"]].assign(terms=terms), "cv_table": fit.cv_table}
-    frames = {name: frame.to_dict("list") for name, frame in frames.items() if frame is not None}
-    return {"support": fit.support.tolist(), "facts": facts, "tables": tables, "frames": frames}
+    if fit._record.recipe.random:
+        found["llf"] = fit.llf
+    frames = {"models": search.with_sums(fit.models[["terms", "size", "score"]]), "cv_table": fit.cv_table}
+    frames = {name: frame_for_r(frame) for name, frame in frames.items() if frame is not None}
+    return found | {"support": fit.support.tolist(), "facts": facts, "tables": tables, "frames": frames}
 
 
-def select(
-    frames: list[list[dict[str, Any]]],
-    terms: dict[str, list[int]],
-    strata: list[int],
-    intercept: bool,
-    options: dict[str, Any],
-) -> dict[str, Any]:
+def _formula(model: dict[str, Any], spelt: list[str]) -> tuple[str, dict[str, str]]:
+    """With each candidate as it spells it, by R's label."""
+
+    def term(places: list[int]) -> str:
+        return ":".join(spelt[place - 1] for place in places)
+
+    def side(intercept: bool, terms: list[list[int]]) -> str:
+        return " + ".join([str(int(intercept)), *map(term, terms)])
+
+    terms = dict(model["terms"])
+    parts = [side(model["intercept"], list(terms.values())), *(f"strata({term([at])})" for at in model["strata"])]
+    for bar in model["random"]:
+        parts += [f"({side(bar['intercept'], bar['effects'])} | {term(grouping)})" for grouping in bar["grouping"]]
+    absorbed = f" | {' + '.join(map(term, model['absorbed']))}" if model["absorbed"] else ""
+    return f"{spelt[0]} ~ {' + '.join(parts)}{absorbed}", {label: term(places) for label, places in terms.items()}
+
+
+def select(frames: list[list[dict[str, Any]]], model: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     """`frames` has R's model frame, with the response first, or one for each imputation.
 
-    `terms` has, by label, the places of a term's variables.
+    `model` is from R's model_of. Its `terms` has, by label, the places of a term's variables.
     """
     variables, tables = frames[0], [dict[str, Any]() for _ in frames]
     spelt, *_ = [[_add(variable, table) for variable in frame] for frame, table in zip(frames, tables, strict=True)]
     data = tables[0] if len(tables) == 1 else varsel.Imputed(tables)
-    codes = {label: ":".join(spelt[place - 1] for place in places) for label, places in dict(terms).items()}
+    formula, codes = _formula(model, spelt)
     options = _settings(options, codes)
-    parts = [str(int(intercept)), *codes.values(), *(f"strata({spelt[place - 1]})" for place in strata)]
-    fit = varsel.select(f"{spelt[0]} ~ {' + '.join(parts)}", data, **options)
+    fit = varsel.select(formula, data, **options)
     if options.get("hierarchy", True):
-        offered = {
-            label: tuple(terms[label]) for label, code in codes.items() if code not in options.get("exclude", ())
-        }
+        excluded = options.get("exclude", ())
+        offered = {label: tuple(model["terms"][label]) for label, code in codes.items() if code not in excluded}
         chosen = [label for label, is_chosen in zip(codes, fit.support, strict=True) if is_chosen]
         remark_on_powers(offered, chosen, lambda place: _powers(variables[place - 1]["name"]), Notes())
     return _found(fit, list(codes), _column_namer(variables, spelt))
 
 
-def predict_shrunken(stored: str, variables: list[dict[str, Any]] | None, offset: Any, linear: bool) -> dict[str, Any]:
+def predict(
+    stored: str, variables: list[dict[str, Any]] | None, n_rows: int, offset: Any, shrunken: bool, linear: bool
+) -> dict[str, Any]:
     """For the rows of R's model frame of new data, or without one for those that were fitted."""
     fit, data = Result(storage.decode(json.loads(stored), "The R object")), dict[str, Any]()
     for variable in variables or ():
         _add(variable, data)
-    shrunken = fit.shrunken_params is not None  # a ridge's coefficients are the result's own
-    values = fit.predict(None if variables is None else data, offset=offset, shrunken=shrunken, linear=linear)
-    return {"table": _table(values)}
+    rows = None if variables is None else pd.DataFrame(data, range(n_rows))
+    shrunken &= fit.shrunken_params is not None  # a ridge's coefficients are the result's own
+    return {"table": table_for_r(fit.predict(rows, offset=offset, shrunken=shrunken, linear=linear))}
+
+
+def ask(search: Search, method: str, options: dict[str, Any]) -> dict[str, Any]:
+    options = {name: _whole(value) for name, value in dict(options).items()}
+    return {"frame": frame_for_r(search.ask(method, options))}
 
 
 def select_covariance(
@@ -186,5 +213,5 @@ def select_covariance(
         None if means is None else pd.Series(means, names),
     )
     fit, column_name = varsel.select_moments(moments, **options), _column_namer([], [])
-    tables = {"coefficients": _table(fit.params.rename(column_name)), "covariance": _table(fit.cov_params())}
+    tables = {"coefficients": table_for_r(fit.params.rename(column_name)), "covariance": table_for_r(fit.cov_params())}
     return _found(fit, labels, column_name) | tables | {"df": fit.df_resid}

@@ -1,6 +1,6 @@
-# Part of varsel.R: varsel_select_covariance, and the methods of its result.
+# Selection from a covariance matrix.
 
-select_covariance <- function(formula, cov, n, means = NULL, ...) {
+varsel_select_covariance <- function(formula, cov, n, means = NULL, ...) {
   cov <- as.matrix(cov)
   if (nrow(cov) != ncol(cov) || is.null(colnames(cov))) refuse("cov must be a square matrix with column names.")
   if (setequal(rownames(cov), colnames(cov))) cov <- cov[colnames(cov), , drop = FALSE]
@@ -24,10 +24,4 @@ select_covariance <- function(formula, cov, n, means = NULL, ...) {
   structure(fit, class = "varsel_covariance")
 }
 
-registerS3method("vcov", "varsel_covariance", function(object, ...) object$covariance)
-registerS3method("confint", "varsel_covariance", stats::confint.lm)
-registerS3method("summary", "varsel_covariance", function(object, ...) object)
-registerS3method("print", "varsel_covariance", function(x, ...) {
-  writeLines(x$varsel$summary)
-  invisible(x)
-})
+confint.varsel_covariance <- function(object, parm, level = 0.95, ...) stats::confint.lm(object, parm, level, ...)

@@ -147,7 +147,7 @@ fitting_call <- function(family, formula, data, weights) {
   fitter <- as.name(family$fitter)
   if (family$package != "stats") fitter <- call("::", as.name(family$package), fitter)
   fitting <- as.call(c(list(fitter, formula = formula, data = data), family$arguments))
-  if (family$fitter == "glm") fitting$family <- family$object
+  if (family$fitter %in% c("glm", "glmer")) fitting$family <- family$object
   fitting$weights <- weights
   fitting
 }
@@ -155,6 +155,6 @@ fitting_call <- function(family, formula, data, weights) {
 # The fit keeps this very call, which names the fitter's package, so that update() works without library().
 fit_by <- function(fitting, home) {
   fit <- eval(fitting, home)
-  fit$call[[1]] <- fitting[[1]]
+  if (!isS4(fit)) fit$call[[1]] <- fitting[[1]]
   fit
 }

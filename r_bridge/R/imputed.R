@@ -1,4 +1,4 @@
-# Part of varsel.R: one selection over the imputations of mice, and the fits that mice::pool takes.
+# One selection over the imputations of mice, and the fits that mice::pool takes.
 
 # The completed tables of a mids object, or of mice::complete(imputed, "all"); NULL for other data.
 tables_of <- function(data) {
@@ -29,10 +29,32 @@ as_pooled <- function(fits, asked) {
   structure(list(call = asked, analyses = fits), class = c("varsel_pooled", "mira"))
 }
 
-registerS3method("coef", "varsel_pooled", function(object, ...) {
-  Reduce(`+`, lapply(object$analyses, stats::coef)) / length(object$analyses)
-})
-registerS3method("print", "varsel_pooled", function(x, ...) {
-  writeLines(x$varsel$summary)
-  invisible(x)
-})
+# The coefficients of one fit in the order of its vcov, and with those names.
+coefficients_of <- function(fit) {
+  if (isS4(fit)) return(lme4::fixef(fit))
+  stats::setNames(c(t(stats::coef(fit)), fit[["zeta"]]), rownames(stats::vcov(fit)))
+}
+
+mean_of <- function(values) Reduce(`+`, values) / length(values)
+
+coef.varsel_pooled <- function(object, ...) mean_of(lapply(object$analyses, coefficients_of))
+
+# By Rubin's rules.
+vcov.varsel_pooled <- function(object, ...) {
+  within <- mean_of(lapply(object$analyses, function(fit) as.matrix(stats::vcov(fit))))
+  between <- stats::cov(do.call(rbind, lapply(object$analyses, coefficients_of)))
+  within + (1 + 1 / length(object$analyses)) * between
+}
+
+pooled <- function(fit) {
+  # mice reads lme4's fits through this package's methods.
+  if (isS4(fit$analyses[[1]])) require_package("broom.mixed", "Pooling mixed models")
+  mice::pool(mice::as.mira(fit$analyses))
+}
+
+summary.varsel_pooled <- function(object, ...) {
+  own <- summary(pooled(object), ...)
+  structure(own, class = c("varsel_summary", class(own)), verdict = verdict_of(object$varsel))
+}
+
+tidy_pooled <- function(x, ...) generics::tidy(pooled(x), ...)

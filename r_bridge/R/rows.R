@@ -1,11 +1,15 @@
-# Part of varsel.R: the rows that are searched, and a fit to the same rows.
+# The rows that are searched, and a fit to the same rows.
 
 # The values of data, weights and subset. Each is evaluated once, since it may be random, as in subset = sample(n, 20).
 values_of <- function(asked, data, home) {
   is_as_model_frame_reads_it <- is.data.frame(data) || is.environment(data) || !is.object(data)
   if (!is_as_model_frame_reads_it) data <- as.data.frame(data)
   if (is.array(data)) refuse("data must be a data frame, not a matrix or an array.")
-  list(data = data, weights = eval(asked$weights, data, home), subset = eval(asked$subset, data, home))
+  weights <- eval(asked$weights, data, home)
+  if (inherits(weights, c("python.builtin.object", "survey.design"))) {
+    refuse("For a survey, give data = survey::svydesign(...), and no weights.")
+  }
+  list(data = data, weights = weights, subset = eval(asked$subset, data, home))
 }
 
 # Runs the call on those values. The data go by a name, so that an error does not print them all.
@@ -67,12 +71,14 @@ require_same_variables <- function(searched, fitted) {
 fit_to_rows <- function(fitting, frame, usable, asked, values, home) {
   subset <- subset_of(frame, !all(usable), asked, values)
   if (!is.null(subset)) values$subset <- frame[["(row)"]][usable]
-  fitting$model <- TRUE
+  if (!is_call_of(fitting, c("lme4::lmer", "lme4::glmer", "lme4::glmer.nb"))) fitting$model <- TRUE
   fit <- run_on(values, fitting, home, fit_by)
-  require_same_variables(frame[usable, , drop = FALSE], fit$model)
-  others <- as.list(fit$call)[!names(fit$call) %in% c("data", "weights", "subset", "model")]
+  require_same_variables(frame[usable, , drop = FALSE], if (isS4(fit)) fit@frame else fit$model)
+  call <- stats::getCall(fit)
+  others <- as.list(call)[!names(call) %in% c("data", "weights", "subset", "model")]
   as_asked <- Filter(Negate(is.null), list(data = asked$data, weights = asked$weights, subset = subset))
-  fit$call <- as.call(append(others, as_asked, after = match("formula", names(others))))
+  call <- as.call(append(others, as_asked, after = match("formula", names(others))))
+  if (isS4(fit)) fit@call <- call else fit$call <- call
   fit
 }
 
@@ -84,9 +90,10 @@ folds_of <- function(folds, frame, n_rows) {
   match(folds, unique(folds))
 }
 
-# An option with a value for each row, which may be given as the name of a column.
-column_of <- function(name, given, data, n_rows) {
-  if (is.character(given) && length(given) == 1) given <- data[[given]]
-  if (length(given) != n_rows) refuse(name, " must name a column, or have a value for each of the ", n_rows, " rows.")
-  as.vector(given)
+# The number of each row's cluster, from the name of a column or a label for each row of the data.
+clusters_of <- function(cluster, data, frame, n_rows) {
+  if (is.character(cluster) && length(cluster) == 1) cluster <- data[[cluster]]
+  if (length(cluster) != n_rows) refuse("cluster must name a column, or have a label for each of the ", n_rows, " rows.")
+  if (anyNA(cluster <- cluster[frame[["(row)"]]])) refuse("cluster has missing labels.")
+  match(cluster, unique(cluster))
 }

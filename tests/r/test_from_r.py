@@ -91,9 +91,9 @@ CASES = {
         same(coef(update(fit, data = lung[228:1, ])), coef(fit))
     """,
     "random effects": """
-        for (term in c("(1 | cyl)", "(wt | cyl)", "(0 + wt || cyl)", "(1 | factor(cyl) / gear)", "hp:(1 | cyl)")) {
-          refused(varsel_select(paste("mpg ~ . +", term), mtcars), "random effect")
-        }
+        fit <- varsel_select(weight ~ Time + (1 | Chick), ChickWeight)
+        same(lme4::fixef(fit), lme4::fixef(lme4::lmer(weight ~ Time + (1 | Chick), ChickWeight, REML = FALSE)))
+        stopifnot(fit$varsel$proven, !"varsel" %in% loadedNamespaces())
         either <- mpg ~ (wt > 3 | hp > 150)
         same(coef(varsel_select(either, mtcars)), coef(lm(either, mtcars)))
     """,

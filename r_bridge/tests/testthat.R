@@ -1,0 +1,4 @@
+library(testthat)
+library(varsel)
+
+test_check("varsel")
