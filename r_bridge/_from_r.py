@@ -6,6 +6,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -165,10 +166,13 @@ def _formula(model: dict[str, Any], spelt: list[str]) -> tuple[str, dict[str, st
     return f"{spelt[0]} ~ {' + '.join(parts)}{absorbed}", {label: term(places) for label, places in terms.items()}
 
 
-def select(frames: list[list[dict[str, Any]]], model: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+def select(
+    frames: list[list[dict[str, Any]]], model: dict[str, Any], options: dict[str, Any], n_dropped: int
+) -> dict[str, Any]:
     """`frames` has R's model frame, with the response first, or one for each imputation.
 
-    `model` is from R's model_of. Its `terms` has, by label, the places of a term's variables.
+    `model` is from R's model_of. Its `terms` has, by label, the places of a term's variables. R has left out
+    `n_dropped` incomplete rows.
     """
     variables, tables = frames[0], [dict[str, Any]() for _ in frames]
     spelt, *_ = [[_add(variable, table) for variable in frame] for frame, table in zip(frames, tables, strict=True)]
@@ -176,6 +180,7 @@ def select(frames: list[list[dict[str, Any]]], model: dict[str, Any], options: d
     formula, codes = _formula(model, spelt)
     options = _settings(options, codes)
     fit = varsel.select(formula, data, **options)
+    fit = Result(replace(fit._record, n_dropped=fit._record.n_dropped + n_dropped), fit._analysis)
     if options.get("hierarchy", True):
         excluded = options.get("exclude", ())
         offered = {label: tuple(model["terms"][label]) for label, code in codes.items() if code not in excluded}

@@ -90,10 +90,12 @@ folds_of <- function(folds, frame, n_rows) {
   match(folds, unique(folds))
 }
 
-# The number of each row's cluster, from the name of a column or a label for each row of the data.
-clusters_of <- function(cluster, data, frame, n_rows) {
-  if (is.character(cluster) && length(cluster) == 1) cluster <- data[[cluster]]
-  if (length(cluster) != n_rows) refuse("cluster must name a column, or have a label for each of the ", n_rows, " rows.")
-  if (anyNA(cluster <- cluster[frame[["(row)"]]])) refuse("cluster has missing labels.")
-  match(cluster, unique(cluster))
+is_column_name <- function(given) is.character(given) && length(given) == 1
+
+# The number of each row's group, from an option that names a column or has a label for each row of the data.
+groups_of <- function(name, given, data, frame, n_rows) {
+  if (is_column_name(given)) given <- data[[given]]
+  if (length(given) != n_rows) refuse(name, " must name a column, or have a label for each of the ", n_rows, " rows.")
+  if (anyNA(given <- given[frame[["(row)"]]])) refuse(name, " has missing labels.")
+  match(given, unique(given))
 }

@@ -17,8 +17,8 @@ varsel_select <- function(formula, data, weights = NULL, family = "gaussian", ..
   each_values <- lapply(tables, function(table) values_of(asked, table, environment(formula)))
   values <- each_values[[1]]
 
-  cluster <- given[["cluster"]]
-  parts <- parts_of(formula, values$data, c(design$columns, if (is.character(cluster) && length(cluster) == 1) cluster))
+  groups <- Filter(Negate(is.null), given[intersect(names(given), c("cluster", "survey_strata"))])
+  parts <- parts_of(formula, values$data, c(design$columns, unlist(Filter(is_column_name, groups))))
   formula <- parts$formula
   if (!is.null(asked$offset)) formula[[3]] <- call("+", formula[[3]], call("offset", asked$offset))
   frames <- lapply(each_values, frame_of, formula = formula, missing = given[["missing"]], home = caller)
@@ -30,7 +30,7 @@ varsel_select <- function(formula, data, weights = NULL, family = "gaussian", ..
 
   delayedAssign("n_rows", NROW(eval(formula[[2]], values$data, environment(formula))))
   options <- c(as_options(given, names(model$terms)), distribution)
-  if (!is.null(cluster)) options$cluster <- clusters_of(cluster, values$data, frame, n_rows)
+  for (name in names(groups)) options[[name]] <- groups_of(name, groups[[name]], values$data, frame, n_rows)
   if (!is.null(asked$folds)) options$folds <- folds_of(eval(asked$folds, values$data, caller), frame, n_rows)
   found <- search_frames(frames, model, options, design)
 
@@ -77,7 +77,7 @@ search_frames <- function(frames, model, options, design) {
     if (!is.null(design)) frame <- frame[rows, , drop = FALSE]
     lapply(places, function(at) as_variable(frame[[at]], names(frame)[at], at == 1))
   })
-  in_python("select", variables, model, options)
+  in_python("select", variables, model, options, if (is.null(design)) length(stats::na.action(frame)) else 0L)
 }
 
 # The formula that the family's fitter takes for the chosen terms. `weighted` marks the rows with a positive weight.

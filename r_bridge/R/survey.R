@@ -3,7 +3,9 @@
 # Its rows, its first stage, and the `columns` that describe it; NULL for other data.
 design_of <- function(data, asked) {
   if (!inherits(data, c("survey.design", "svyrep.design"))) return(NULL)
-  if (!is.null(asked$weights) || !is.null(asked$cluster)) refuse("A survey design has its own weights and clusters.")
+  if (any(c("weights", "cluster", "survey_strata") %in% names(asked))) {
+    refuse("A survey design has its own weights, clusters and strata.")
+  }
   unsupported <- c(
     "replicate weights, two phases or unequal probabilities without replacement" =
       !identical(class(data), c("survey.design2", "survey.design")) || isTRUE(data$pps),

@@ -12,6 +12,7 @@ test_that("broom, emmeans and car see the fit of the searched rows", {
   fit <- varsel_select(log(Ozone) ~ ., air, include = "Month", exclude = "Solar.R")
   own <- do.call(lm, list(formula(fit), na.omit(air)))
   expect_equal(expect_silent(broom::tidy(fit)), broom::tidy(own))
+  expect_match(fit$varsel$summary, "Rows dropped: +42")
   expect_equal(broom::glance(fit), broom::glance(own))
   expect_equal(car::Anova(fit), car::Anova(own))
   expect_equal(summary(emmeans::emmeans(fit, "Month")), summary(emmeans::emmeans(own, "Month")))
