@@ -31,7 +31,7 @@ def _r() -> tuple[Any, Any]:
         raise MissingDependencyError(
             f"The R bridge needs R and rpy2, which did not load ({type(error).__name__}: {error}). Install R with its "
             "packages, on Debian by: apt-get install r-base-dev r-cran-leaps r-cran-glmnet. Then install varsel's "
-            '"r" extra, or: pip install "rpy2>=3.5.17,<3.6"'
+            '"r" extra, or: pip install rpy2. For R before 4.5: pip install "rpy2>=3.5.17,<3.6"'
         ) from error
     finally:  # with R's library path, the processes that this one starts could load another Python's library
         os.environ.pop("LD_LIBRARY_PATH", None)
