@@ -15,6 +15,7 @@ fit = varsel.select("y ~ .", data)
 assert fit.proven
 assert fit.selected == ["b", "e"], fit.selected
 assert "Proven best" in fit.summary()
-assert Path(varsel.r_bridge.R_FILE).is_file()
+for part in ("varsel.R", "NAMESPACE", "R/select.R", "peers.R"):
+    assert (Path(varsel.r_bridge.R_FILE).parent / part).is_file(), part
 assert varsel.quick_ic.FactorAnalysis().fit(varsel.simulate.factors(n=1000)).n_factors_ == 5
 print(Path(sys.prefix).name, fit)
