@@ -93,9 +93,17 @@ class Search:
     def credible_sets(self, **options: Any) -> pd.DataFrame:
         return self._with_lists(self.fit.credible_sets(**options))
 
+    def _by_coefficient(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With its index as the column `term`. A multinomial model has the class first, as in nnet's vcov."""
+        names = [
+            f"{key[0]}:{self.column_name(key[1])}" if isinstance(key, tuple) else self.column_name(key)
+            for key in table.index
+        ]
+        return table.set_axis(names).reset_index(names="term")
+
     def _estimates(self, params: Any, errors: Any, ends: pd.DataFrame) -> pd.DataFrame:
         columns = {"estimate": _flat(params), "std_error": _flat(errors), "lower": ends[0], "upper": ends[1]}
-        return pd.DataFrame(columns).rename(self.column_name).reset_index(names="term")
+        return self._by_coefficient(pd.DataFrame(columns))
 
     def coefficients(self, alpha: float = 0.05) -> pd.DataFrame:
         fit = self.fit
@@ -107,11 +115,8 @@ class Search:
         average = self.fit.average(**options)
         if average._errors is not None:
             return self._estimates(average.params, average.bse, average.conf_int(alpha))
-        params: Any = average.params.rename(self.column_name)
-        if params.ndim == 2:
-            params = params.unstack()
-            params.index = params.index.map("{0[0]}:{0[1]}".format)
-        return params.rename("estimate").to_frame().reset_index(names="term")
+        params: Any = average.params
+        return self._by_coefficient((params.unstack() if params.ndim == 2 else params).to_frame("estimate"))
 
     def cross_validate(self, **options: Any) -> pd.DataFrame:
         found = self.fit.cross_validate(**options)
@@ -122,6 +127,6 @@ class Search:
         if term not in self.labels:
             raise OptionError(f"{term!r} is not a term.{nearest(term, self.labels)}")
         found = self.fit.treatment_effect(self.fit.candidates[self.labels.index(term)], **options)
-        table = found.rename(self.column_name).reset_index(names="term")
+        table = self._by_coefficient(found)
         table.attrs = {"controls": self._labelled(found.attrs["controls"])}
         return table

@@ -8,6 +8,7 @@ local({
   code <- new.env(parent = asNamespace("stats"))
   for (file in list.files(file.path(folder, "R"), "[.]R$", full.names = TRUE)) sys.source(file, code)
   code$session$is_sourced <- TRUE
+  code$when_loaded("lme4", code$define_show)
 
   register <- function(generic, class, method = paste0(generic, ".", class)) {
     if (!is.call(generic)) return(registerS3method(as.character(generic), class, code[[method]], code))

@@ -10,7 +10,6 @@ with_facts <- function(fit, facts) {
 
 # As its fitter returned it.
 plain <- function(fit) {
-  if (isS4(fit)) return(methods::as(fit, if (lme4::isLMM(fit)) "lmerMod" else "glmerMod"))
   class(fit) <- setdiff(class(fit), c("varsel_shrunken", "varsel_fit"))
   fit
 }
@@ -35,10 +34,11 @@ print.varsel_fit <- function(x, ...) {
   invisible(x)
 }
 
-summary.varsel_fit <- function(object, ...) {
-  own <- summary(plain(object), ...)
-  structure(own, class = c("varsel_summary", class(own)), verdict = verdict_of(object$varsel))
+with_verdict <- function(summary, facts) {
+  structure(summary, class = c("varsel_summary", class(summary)), verdict = verdict_of(facts))
 }
+
+summary.varsel_fit <- function(object, ...) with_verdict(summary(plain(object), ...), object$varsel)
 
 print.varsel_summary <- function(x, ...) {
   NextMethod()

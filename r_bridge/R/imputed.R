@@ -52,9 +52,6 @@ pooled <- function(fit) {
   mice::pool(mice::as.mira(fit$analyses))
 }
 
-summary.varsel_pooled <- function(object, ...) {
-  own <- summary(pooled(object), ...)
-  structure(own, class = c("varsel_summary", class(own)), verdict = verdict_of(object$varsel))
-}
+summary.varsel_pooled <- function(object, ...) with_verdict(summary(pooled(object), ...), object$varsel)
 
 tidy_pooled <- function(x, ...) generics::tidy(pooled(x), ...)

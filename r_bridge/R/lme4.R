@@ -15,19 +15,6 @@ mixed_family <- function(family) {
   family
 }
 
-# lme4 is optional and slow to load, so the classes that extend its own are defined only once it is loaded.
-define_mixed_classes <- function() {
-  if (!is.null(session$classes)) return(invisible())
-  where <- new.env(parent = asNamespace("lme4"))
-  methods::setPackageName(if (isTRUE(session$is_sourced)) ".GlobalEnv" else "varsel", where)
-  methods::setClass("varsel_mixed", methods::representation("VIRTUAL", varsel = "list"), where = where)
-  for (name in c("lmerMod", "glmerMod")) {
-    methods::setClass(paste0("varsel_", name), contains = c("varsel_mixed", name), where = where)
-  }
-  methods::setMethod("show", "varsel_mixed", function(object) print.varsel_mixed(object), where = where)
-  session$classes <- where
-}
-
 # lme4's optimisers get this close to the highest log-likelihood, unless they stop early or at another maximum.
 likelihood_tolerance <- 0.05
 
@@ -41,18 +28,35 @@ as_mixed <- function(fit, facts, llf) {
       call. = FALSE
     )
   }
-  define_mixed_classes()
-  methods::new(paste0("varsel_", class(fit)), fit, varsel = facts)
+  attr(fit, "varsel") <- facts
+  fit
 }
 
-`$.varsel_mixed` <- function(x, name) if (name == "varsel") x@varsel else NextMethod()
+# The fit keeps lme4's own class: lmerTest cannot convert a subclass, and a saved one would not open without varsel.
+# lme4 has its methods for merMod. These are for lmerMod and glmerMod, and pass on any fit that is not varsel's.
 
-print.varsel_mixed <- function(x, ...) {
-  print.varsel_fit(x, ...)
-  if (!is.null(x@varsel$shrunken)) writeLines(refitted)
+element_of_mixed <- function(x, name) if (name == "varsel") attr(x, "varsel") else NextMethod()
+
+print_mixed <- function(x, ...) {
+  NextMethod()
+  if (!is.null(x$varsel)) writeLines(c(verdict_of(x$varsel), if (!is.null(x$varsel$shrunken)) refitted))
   invisible(x)
 }
 
-coef.varsel_mixed <- function(object, shrunken = FALSE, ...) {
-  if (shrunken) shrunken_of(object) else stats::coef(plain(object), ...)
+summary_mixed <- function(object, ...) {
+  own <- NextMethod()
+  if (is.null(object$varsel)) own else with_verdict(own, object$varsel)
+}
+
+coef_mixed <- function(object, ..., shrunken = FALSE) if (shrunken) shrunken_of(object) else NextMethod()
+
+predict_mixed <- function(object, ..., shrunken = FALSE) {
+  if (shrunken) predict.varsel_shrunken(object, ..., shrunken = TRUE) else NextMethod()
+}
+
+# At the prompt R calls show, not print. lme4 is optional and slow to load, so this waits until it is loaded.
+define_show <- function() {
+  where <- new.env(parent = asNamespace("lme4"))
+  methods::setPackageName(".GlobalEnv", where)
+  for (class in c("lmerMod", "glmerMod")) methods::setMethod("show", class, function(object) print(object), where = where)
 }

@@ -1,6 +1,6 @@
 # Finding Python, calling it, and passing values both ways.
 
-# What this session has learnt or defined so far.
+# What this session has learnt so far.
 session <- new.env()
 
 # The version of what passes between the two sides. It is the INTERFACE of _from_r.py.
@@ -34,7 +34,7 @@ python_source <- function(fields = utils::packageDescription("varsel"), folder =
 
 # The hints count only if the user has chosen no Python. Where reticulate has py_require, it can build one by itself.
 .onLoad <- function(libname, pkgname) {
-  when_loaded("lme4", define_mixed_classes)
+  when_loaded("lme4", define_show)
   if (reticulate::py_available()) return(invisible())
   source <- python_source()
   if (reticulate::virtualenv_exists(own_environment)) {

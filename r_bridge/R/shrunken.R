@@ -29,8 +29,7 @@ predict.varsel_shrunken <- function(object, newdata, ..., shrunken = FALSE) {
 
 # The types of R's own predict that Python can give, the default first.
 types_of <- function(fit) {
-  kinds <- if (inherits(fit, "varsel_estimates")) fit$fitter else class(plain(fit))
-  if (inherits(fit, "varsel_pooled")) kinds <- class(fit$analyses[[1]])
+  kinds <- if (inherits(fit, "varsel_estimates")) fit$fitter else class(fit)
   if (any(c("glm", "glm.nb", "glmerMod") %in% kinds)) return(c("link", "response"))
   if ("coxph" %in% kinds) return(c("lp", "risk"))
   if (any(c("multinom", "polr") %in% kinds)) c("class", "probs") else "response"

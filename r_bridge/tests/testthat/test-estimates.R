@@ -9,6 +9,13 @@ test_that("clusters give a table with sandwich's errors, and no lm", {
   expect_equal(broom::tidy(fit, conf.int = TRUE)$conf.low, as.data.frame(fit)$lower)
 })
 
+test_that("a multinomial table has nnet's names", {
+  data <- transform(grouped, class = cut(y, 3, c("low", "middle", "high")))
+  fit <- varsel_select(class ~ a, data, family = "multinomial", cluster = "g")
+  own <- nnet::multinom(class ~ a, data, trace = FALSE, reltol = 1e-14)
+  expect_equal(coef(fit), setNames(c(t(coef(own))), rownames(vcov(own))), tolerance = 1e-5)
+})
+
 test_that("absorbed effects give the regression on dummies", {
   expect_warning(fit <- varsel_select(count ~ poly(a, 2) + b + offset(c / 9) | g, grouped, family = poisson), "overdispersed")
   own <- glm(count ~ poly(a, 2) + b + offset(c / 9) + factor(g), poisson, grouped)

@@ -4,7 +4,7 @@ test_that("a linear mixed model is lmer's best", {
     lme4::lmer(reformulate(c(terms, "(1 | g)"), "y"), grouped, REML = FALSE)
   })
   own <- fits[[which.min(sapply(fits, BIC))]]
-  expect_s4_class(fit, "lmerMod")
+  expect_equal(class(fit), class(own))
   expect_equal(fit$varsel$labels, c("a", "b", "c", "z"))
   expect_true(fit$varsel$proven)
   expect_equal(coef(fit), coef(own))
@@ -12,6 +12,7 @@ test_that("a linear mixed model is lmer's best", {
   expect_equal(car::Anova(fit), car::Anova(own))
   expect_true(lme4::isREML(update(fit, REML = TRUE)))
   expect_output(methods::show(fit), "Random effects.*proven best")
+  expect_false(any(grepl("varsel", capture.output(methods::show(own), summary(own)))))
   expect_output(print(summary(fit)), "Random effects.*ignore the search")
 })
 
