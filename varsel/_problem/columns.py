@@ -1,5 +1,6 @@
 """The candidate columns as the searches see them: centred, whitened and of unit length, but never copied whole."""
 
+import copy
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
@@ -82,9 +83,10 @@ class Columns:
         return Columns(matrix, whitening or self.whitening, self.intercept, self.name, self.threads)
 
     def some(self, columns: np.ndarray) -> "Columns":
-        matrix, name = dense(self.matrix[:, columns]), self.name
-        part = Columns(matrix, self.whitening, self.intercept, lambda j: name(int(columns[j])), self.threads)
-        part._scales = self.scales[columns]
+        part, name = copy.copy(self), self.name
+        part.matrix, part.n_columns = dense(self.matrix[:, columns]), len(columns)
+        part.means, part._scales = self.means[columns], self.scales[columns]
+        part.name = lambda j: name(int(columns[j]))
         return part
 
     def centred(self, columns: slice | np.ndarray, rows: slice = slice(None)) -> np.ndarray:

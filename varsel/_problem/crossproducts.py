@@ -104,7 +104,10 @@ class CrossProducts:
         return self._matrix[np.ix_(left, right)]
 
     def some(self, columns: np.ndarray) -> "CrossProducts":
-        part = self.like(self.columns.some(columns))
+        part = CrossProducts(self.columns.some(columns))
+        if self._y is not None:
+            part._y, part._xy = self._y, None
+            part.mean, part.total, part.response = self.mean, self.total, self.response
         if self.formed:
             part._matrix, part._xy = padded(self.between(columns, columns)), self.xy[columns]
         return part
