@@ -18,8 +18,6 @@ cdef void sweep(Tableau* t, int i) noexcept nogil
 cdef int eliminate(Tableau* out, const Tableau* t, int i) except -1 nogil
 cdef void exchange(Tableau* t, int i, int j) noexcept nogil
 cdef bint solve(Tableau* t) noexcept nogil
-cdef bint cholesky(Tableau* t, double least_pivot) noexcept nogil
-cdef void change_basis(Tableau* t, int first, const Tableau* factor) noexcept nogil
 
 
 cdef inline double* row_of(const Tableau* t, int i) noexcept nogil:

@@ -4,7 +4,7 @@ Sweeping column i with pivot d takes cell (j, l) to cell - cell(i, j) * cell(i, 
 column i by |d|, and leaves -1 / d as the pivot. It is its own inverse, and changes RSS by -r[i]**2 / d either way.
 """
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
@@ -115,44 +115,3 @@ cdef bint solve(Tableau* t) noexcept nogil:
             t.r[i] -= row_of(t, i)[k] * t.r[k]
         t.r[i] /= pivots[i]
     return True
-
-
-cdef bint cholesky(Tableau* t, double least_pivot) noexcept nogil:
-    """Replace the lower triangle of the cells by its Cholesky factor, unless a pivot is not above the least."""
-    cdef int i, j, k
-    cdef double total
-    for i in range(t.m):
-        for j in range(i + 1):
-            total = row_of(t, i)[j]
-            for k in range(j):
-                total -= row_of(t, i)[k] * row_of(t, j)[k]
-            if i == j and not total > least_pivot:
-                return False
-            row_of(t, i)[j] = sqrt(total) if i == j else total / row_of(t, j)[j]
-    return True
-
-
-cdef inline void substitute(const Tableau* factor, double* values) noexcept nogil:
-    cdef int i, k
-    for i in range(factor.m):
-        for k in range(i):
-            values[i] -= row_of(factor, i)[k] * values[k]
-        values[i] /= row_of(factor, i)[i]
-
-
-cdef void change_basis(Tableau* t, int first, const Tableau* factor) noexcept nogil:
-    """Multiply the unswept columns from `first` on by the inverse of a lower triangular factor's transpose."""
-    cdef int i, j, last = first + factor.m
-    substitute(factor, t.r + first)
-    for j in range(t.m):
-        substitute(factor, row_of(t, j) + first)
-    # The rows outside the block are done. The block itself is transposed, and takes the factor a second time.
-    for i in range(first, last):
-        for j in range(first, i):
-            row_of(t, i)[j], row_of(t, j)[i] = row_of(t, j)[i], row_of(t, i)[j]
-    for i in range(first, last):
-        substitute(factor, row_of(t, i) + first)
-        t.d[i] = row_of(t, i)[i]
-        for j in range(t.m):
-            if not i <= j < last:
-                row_of(t, i)[j] = row_of(t, j)[i]
