@@ -3,11 +3,11 @@
 import sys
 from types import ModuleType
 
-from varsel._data.folds import FoldLabels
 from varsel._data.recipe import Recipe
 from varsel._data.variables import Variable
 from varsel._families.response import Response
 from varsel._formula import syntax
+from varsel._options.cross_validation import FoldLabels
 from varsel._result.answers import HeldOut
 from varsel._result.record import PathRecord, Ranked, ScreeningRecord
 from varsel._result.summary import Summary
