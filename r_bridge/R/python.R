@@ -55,6 +55,14 @@ varsel_install <- function(source = NULL, envname = "r-varsel", python = NULL) {
     refuse('Say where varsel\'s sources are, as in varsel_install("path/to/clone") or varsel_install("git+https://...").')
   }
   if (file.exists(source)) source <- normalizePath(source)
+  # On Linux R puts the system's libraries first, so that a Python built elsewhere loads the system's libpython and
+  # loses its ssl module. Those folders are searched last anyway.
+  libraries <- Sys.getenv("LD_LIBRARY_PATH")
+  if (nzchar(libraries)) {
+    on.exit(Sys.setenv(LD_LIBRARY_PATH = libraries))
+    others <- grep("^(/usr)?/lib(64|/[^/]*-linux-gnu)?/?$", strsplit(libraries, ":")[[1]], value = TRUE, invert = TRUE)
+    Sys.setenv(LD_LIBRARY_PATH = paste(others, collapse = ":"))
+  }
   if (!reticulate::virtualenv_exists(envname)) reticulate::virtualenv_create(envname, python, packages = FALSE)
   python <- reticulate::virtualenv_python(envname)
   if (system2(python, c("-m", "pip", "install", "--upgrade", shQuote(source))) != 0) {
