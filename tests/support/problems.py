@@ -25,8 +25,10 @@ needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference dat
 def _has_r():
     if not (shutil.which("Rscript") and importlib.util.find_spec("rpy2")):
         return False
-    packages = 'q(status = !all(c("leaps", "glmnet", "MASS", "nnet", "survival", "reticulate") %in% .packages(TRUE)))'
-    return not subprocess.run(["Rscript", "-e", packages], check=False).returncode
+    script = (Path(__file__).resolve().parents[2] / "r_bridge" / "install-r.sh").read_text()
+    packages = script.partition('packages="')[2].partition('"')[0].split()
+    check = "q(status = length(find.package(commandArgs(TRUE), quiet = TRUE)) < length(commandArgs(TRUE)))"
+    return not subprocess.run(["Rscript", "-e", check, *packages], check=False).returncode
 
 
 needs_r = pytest.mark.skipif(not _has_r(), reason="R, rpy2, or a package in r_bridge/install-r.sh is absent")
