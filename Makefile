@@ -32,8 +32,9 @@ r: | $(VENV)/installed
 	@if r_bridge/install-r.sh; then $(MAKE) --silent $(VENV)/has-r; \
 	else echo "Without R and its packages, the tests marked needs_r (all of tests/r) and the benchmarks beside R are skipped."; fi
 
+# The check runs beside a folder named varsel, which Python would import in the place of an editable installation.
 check-r: $(VENV)/compiled r
-	RETICULATE_PYTHON="$(abspath $(BIN))/python" OPENBLAS_NUM_THREADS=1 r_bridge/check.sh
+	PYTHONPATH="$(CURDIR)" RETICULATE_PYTHON="$(abspath $(BIN))/python" OPENBLAS_NUM_THREADS=1 r_bridge/check.sh
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info varsel/_core/*.so
