@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from varsel._search.running.registry import method_for
 from varsel._support.errors import Notes
 
 # The shares of gaps that a column may have.
-LIGHT, HEAVY = (0, 0.05, 0.1, 0.2), (0, 0.1, 0.3, 0.5)
+NO_GAPS, LIGHT, HEAVY = (0,), (0, 0.05, 0.1, 0.2), (0, 0.1, 0.3, 0.5)
 LEFT_SIDES = {"gaussian": "y", "binomial": "y", "cox": "Surv(time, y)"}
 # What makes the effects about as hard to find in each family.
 STRENGTHS = {"gaussian": 1.0, "binomial": 2.2, "cox": 1.2}
@@ -34,6 +33,10 @@ class Sample(NamedTuple):
     options: dict[str, Any]
     # The true coefficients, by the names of their columns.
     effects: dict[str, float]
+
+    @property
+    def true(self) -> set[str]:
+        return {name.partition("[")[0] for name in self.effects}
 
 
 def _with_gaps(data: pd.DataFrame, risk: np.ndarray, rates: tuple[float, ...], random: np.random.Generator) -> Any:
@@ -70,14 +73,36 @@ def several_kinds(family: str, rates: tuple[float, ...], seed: int, n: int = 500
     return Sample(f"{LEFT_SIDES[family]} ~ {terms}", data, {"family": family}, effects)
 
 
-def in_groups(formula: str, options: dict[str, Any], seed: int, n_groups: int = 100, size: int = 8) -> Sample:
+def in_groups(
+    formula: str, options: dict[str, Any], rates: tuple[float, ...], seed: int, n_groups: int = 100, size: int = 8
+) -> Sample:
     """Every third of 12 candidates is mostly a property of the group."""
     random, groups = np.random.default_rng(seed), np.repeat(np.arange(n_groups), size)
     X = random.normal(size=(len(groups), 12))
     X[:, ::3] = 0.45 * X[:, ::3] + 0.9 * random.normal(size=(n_groups, 4))[groups]
     y = 0.3 * X[:, :6].sum(axis=1) + 0.8 * random.normal(size=n_groups)[groups] + random.normal(size=len(groups))
-    data = _with_gaps(pd.DataFrame(X).add_prefix("x"), y, HEAVY, random).assign(y=y, g=groups)
+    data = _with_gaps(pd.DataFrame(X).add_prefix("x"), y, rates, random).assign(y=y, g=groups)
     return Sample(formula, data, options, {f"x{j}": 0.3 for j in range(6)})
+
+
+# Each takes the shares of gaps and a seed. The seed alone decides the values that the gaps hide.
+DESIGNS: dict[str, Callable[[tuple[float, ...], int], Sample]] = {
+    "400 by 20, normal": reference,
+    **{
+        f"500 by {p} of several kinds, {family}": partial(several_kinds, family, p=p)
+        for p in (16, 40)
+        for family in LEFT_SIDES
+    },
+    "800 by 12, random intercepts": partial(in_groups, "y ~ . + (1 | g)", {}),
+    "800 by 12, clusters": partial(in_groups, "y ~ .", {"cluster": "g"}),
+}
+
+
+def _on_complete_rows(sample: Sample) -> set[str]:
+    try:
+        return set(varsel.select(sample.formula, sample.data, method="stepwise", n_jobs=1, **sample.options).selected)
+    except varsel.VarselError:  # too few rows are left
+        return set()
 
 
 def _choices(sample: Sample, prepared: Prepared) -> dict[str, set[str]]:
@@ -87,35 +112,38 @@ def _choices(sample: Sample, prepared: Prepared) -> dict[str, set[str]]:
     for completed in prepared.imputed.imputations.samples():
         alone = prepare_problem(design.with_sample(completed), prepared.options, Notes(quiet=True))
         votes.update(best_terms(alone, varsel.Stepwise()))
-    try:
-        complete = varsel.select(sample.formula, sample.data, method="stepwise", n_jobs=1, **sample.options).selected
-    except varsel.VarselError:  # too few rows are left
-        complete = []
     return {
         "pooled": {names[term] for term in best_terms(prepared, method_for("auto"))},
-        "complete rows": set(complete),
+        "complete rows": _on_complete_rows(sample),
         "voting": {names[term] for term, count in votes.items() if 2 * count >= prepared.imputed.imputations.m},
     }
 
 
-def _covered(sample: Sample, prepared: Prepared, terms: set[str]) -> list[bool]:
+def _covered(sample: Sample, prepared: Prepared) -> list[bool]:
     """By the 95% intervals of the true model, with all the candidates in the imputations."""
     size, problem = len(sample.effects), prepared.problem
-    layout = replace(problem.layout, forced=prepared.design.find_terms("include", terms))
+    layout = replace(problem.layout, forced=prepared.design.find_terms("include", sample.true))
     fixed = replace(prepared, problem=replace(problem, layout=layout, max_size=size))
     ends = varsel.Result(solve(fixed, varsel.Stepwise())).conf_int()
     return [ends.at[name, 0] < effect < ends.at[name, 1] for name, effect in sample.effects.items()]
 
 
+def without_gaps(task: str, make: Callable[[int], Sample], count: int) -> Row:
+    found = []
+    for sample in map(make, range(count)):
+        terms = _on_complete_rows(sample)
+        found.append((len(terms & sample.true), len(terms - sample.true)))
+    return Row(f"{task}: true of 6 and false terms, means of {count}", "{:.2f}, {:.2f}".format(*np.mean(found, axis=0)))
+
+
 def accuracy(task: str, make: Callable[[int], Sample], count: int) -> Row:
     found, covered = dict[str, list[tuple[int, int]]](), []
     for sample in map(make, range(count)):
-        true = {name.partition("[")[0] for name in sample.effects}
         options = Options(missing="impute", n_jobs=1, n_best=1, **sample.options)
         prepared = prepare(options, sample.data, formula=sample.formula)
         for way, terms in _choices(sample, prepared).items():
-            found.setdefault(way, []).append((len(terms & true), len(terms - true)))
-        covered += _covered(sample, prepared, true)
+            found.setdefault(way, []).append((len(terms & sample.true), len(terms - sample.true)))
+        covered += _covered(sample, prepared)
     means = {way: "{:.2f}, {:.2f}".format(*np.mean(counts, axis=0)) for way, counts in found.items()}
     return Row(
         f"{task}: true of 6 and false terms, means of {count}",
@@ -170,15 +198,10 @@ def speed(quick: bool) -> Iterator[Row]:
 
 def measure(quick: bool) -> Iterator[Row]:
     warnings.simplefilter("ignore")
-    count = 3 if quick else 30
-    for family, (name, rates, p) in product(
-        LEFT_SIDES, [("light", LIGHT, 16), ("heavy", HEAVY, 16), ("heavy", HEAVY, 40)]
-    ):
-        make = partial(several_kinds, family, rates, p=p)
-        yield accuracy(f"500 by {p} of several kinds, {family}, {name}", make, count)
-    yield accuracy("800 by 12, random intercepts, heavy", partial(in_groups, "y ~ . + (1 | g)", {}), count)
-    yield accuracy("800 by 12, clusters, heavy", partial(in_groups, "y ~ .", {"cluster": "g"}), count)
-    for name, rates in (("light", LIGHT), ("heavy", HEAVY)):
-        yield accuracy(f"400 by 20, normal, {name}", partial(reference, rates), count)
-    yield interaction(5 * count)
+    count = 3 if quick else 50
+    for task, make in DESIGNS.items():
+        yield without_gaps(f"{task}, no gaps", partial(make, NO_GAPS), count)
+        yield accuracy(f"{task}, light", partial(make, LIGHT), count)
+        yield accuracy(f"{task}, heavy", partial(make, HEAVY), count)
+    yield interaction(3 * count)
     yield from speed(quick)
