@@ -30,11 +30,15 @@ from varsel._support.errors import Notes
 from varsel._support.machine import require_memory
 
 # Newton's method takes about this many steps from a poor start.
-_STEPS = 5
+NEWTON_STEPS = 5
 # Models count as equally exact only if what they leave is worth less than this in a criterion.
 _NEGLIGIBLE = 1e-7
 # The relative rounding of a share that is not proportional to the deviance.
 _ROUNDING = 2e-15
+
+
+def deviance_scale(slope: float, constant: float) -> Scale:
+    return Scale(slope, constant, False, min(EXACT_FIT, _NEGLIGIBLE / slope))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,8 +77,7 @@ class MaximumLikelihood(Objective):
     def scale(self) -> Scale:
         likelihood = self.likelihood
         slope = likelihood.profile(self.total) / likelihood.dispersion
-        least_share = min(EXACT_FIT, _NEGLIGIBLE / slope)
-        return Scale(slope, -2 * likelihood.saturated_llf / likelihood.dispersion, False, least_share)
+        return deviance_scale(slope, -2 * likelihood.saturated_llf / likelihood.dispersion)
 
     def share_of(self, loss: float) -> float:
         return self.likelihood.share_of(loss)
@@ -102,7 +105,7 @@ class MaximumLikelihood(Objective):
         """A step evaluates the loss, multiplies by the columns, and forms and factorises the Hessian."""
         n = self.columns.n_rows
         count = (min(self.columns.n_columns, n) + 1) * self.likelihood.n_predictors
-        return _STEPS * (n * (100 + count * (10 + 0.15 * count)) + 0.5 * count**3)
+        return NEWTON_STEPS * (n * (100 + count * (10 + 0.15 * count)) + 0.5 * count**3)
 
     def core_products(self, with_gram: bool) -> CoreProducts:
         """They only tell the rank of a model, and under a large ridge every column that varies adds to that."""

@@ -8,7 +8,6 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from varsel._core.problem import EXACT_FIT
 from varsel._core.state import State
 from varsel._core.support import Halt
 from varsel._families.estimates import Estimates
@@ -19,16 +18,15 @@ from varsel._objectives.maximum_likelihood.many_rows.newton import Newton, inter
 from varsel._objectives.maximum_likelihood.many_rows.passes import Chunk, Passes
 from varsel._objectives.maximum_likelihood.many_rows.quadratics import Point, Quadratic, independent
 from varsel._objectives.maximum_likelihood.many_rows.search import SearchByPasses
+from varsel._objectives.maximum_likelihood.objective import NEWTON_STEPS, deviance_scale
 from varsel._objectives.partitioned.passes import PartitionedRows, PassesOverPartitions
 from varsel._objectives.partitioned.totals import ResponseTotals
 from varsel._problem.objective import Counts, Fit, Objective, Scale, Trait
 from varsel._search.running.run import Run
 from varsel._support.errors import DataError, Notes
 
-# Newton's method takes about this many steps from a poor start.
-_STEPS = 5
-# Models count as equally exact only if what they leave is worth less than this in a criterion.
-_NEGLIGIBLE = 1e-7
+# The empty model's first fit stands if a step would gain less deviance than this.
+_LEAST_GAIN = 1e-7
 # A fit whose next step would still move a row's predictor by this much has its optimum at infinity.
 _UNBOUNDED = 0.01
 # The columns that take at least this share of that step are to blame.
@@ -79,14 +77,14 @@ class PartitionedLikelihood(Objective):
 
     @property
     def scale(self) -> Scale:
-        return Scale(self.total, -2 * self.totals.saturated_llf, False, min(EXACT_FIT, _NEGLIGIBLE / self.total))
+        return deviance_scale(self.total, -2 * self.totals.saturated_llf)
 
     def precision(self, deviance: float, df_resid: int) -> float:
         return 1.0
 
     @property
     def work_of_full_fit(self) -> float:
-        return _STEPS * self.passes().work_of_expansion(self.columns.n_columns + 1)
+        return NEWTON_STEPS * self.passes().work_of_expansion(self.columns.n_columns + 1)
 
     def passes(self, halt: Halt | None = None) -> Passes:
         return PassesOverPartitions(self.rows, self.places, self.totals.n_rows, self.ridge, halt)
@@ -114,7 +112,7 @@ class PartitionedLikelihood(Objective):
         start = self.passes().expansions([self._newton.null])[0]
         if not (self.has_intercept and start.value < math.inf):
             return 0.0, start.value
-        if start.value - start.minimum()[1] > _NEGLIGIBLE:
+        if start.value - start.minimum()[1] > _LEAST_GAIN:
             start = replace(self, null_deviance=start.value).minimum(np.zeros(0, int), 0)
         point, deviance = start.minimum()
         return float(point.coefficients[0, 0]), deviance
